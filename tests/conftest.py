@@ -1,0 +1,27 @@
+"""Fixtures and settings for every test."""
+
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public recordings and feeders beside the checkout."""
+    if not (SHARED / "records").is_dir():
+        pytest.skip("the public recordings and feeders are not in ../shared")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def recordings(shared):
+    """The recordings' index by id, each `path` made absolute."""
+    index = json.loads((shared / "records/index.json").read_text(encoding="utf-8"))
+    return {entry["id"]: entry | {"path": shared / "records" / entry["path"]} for entry in index}
