@@ -1,6 +1,7 @@
 """Currents and voltages over time: what every source gives and every target takes."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,8 @@ class Waveforms:
     """The grid's nominal frequency, where the source states or shows it."""
     notes: tuple[str, ...] = field(default=())
     """What the user should know about how these were read: a sentence each."""
+    rotation: Literal["ABC", "ACB"] | None = None
+    """The order in which the phases peak, where the signal shows it. Channels keep their source's letters."""
 
     def __len__(self) -> int:
         return len(next(iter(self.channels.values()), ()))
