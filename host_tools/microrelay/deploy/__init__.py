@@ -1,0 +1,1 @@
+"""Getting the firmware onto a board: what goes there, compiling it, and copying it."""

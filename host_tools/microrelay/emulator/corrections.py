@@ -1,0 +1,152 @@
+"""Where rp2040py 0.3.6 differs from an RP2040 in ways that the firmware would notice.
+
+Each is mended here, so that the drivers are written for the chip alone.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+CYCLE_NS = 8
+_PIO_ADDRESSES = (0x50200, 0x50300)  # keys of rp2040py's table of peripherals
+_PIO_NEVER = 1 << 62
+
+
+class ClockedPio:
+    """Runs a PIO block from the clock.
+
+    rp2040py steps it once for each processor instruction, so that it falls behind during long
+    instructions and all but stops while the processor sleeps.
+    """
+
+    def __init__(self, mcu: Any, index: int) -> None:
+        self._pio = mcu.pio[index]
+        self._clock = mcu.clock
+        self._alarm = mcu.clock.create_alarm(self._run)
+        self._cycle = 0
+        mcu.peripherals[_PIO_ADDRESSES[index]] = self
+
+    def _run(self) -> None:
+        pio = self._pio
+        now = int(self._clock.nanos) // CYCLE_NS
+        pio.advance(now - self._cycle)
+        self._cycle = now
+        self._plan()
+
+    def _plan(self) -> None:
+        pio = self._pio
+        if pio.next_due_fp < _PIO_NEVER:
+            cycles = max(1, (pio.next_due_fp - pio.cycle_fp + 255) >> 8)  # times are in 1/256 cycle
+            self._alarm.schedule((self._cycle + cycles) * CYCLE_NS - self._clock.nanos)
+
+    def read_uint32(self, offset: int) -> int:
+        self._run()
+        value: int = self._pio.read_uint32(offset)
+        self._plan()
+        return value
+
+    def write_uint32_atomic(self, offset: int, value: int, atomic_type: int) -> None:
+        self._run()
+        self._pio.write_uint32_atomic(offset, value, atomic_type)
+        self._pio.stopped = True  # keeps rp2040py's own loop away from it
+        self._pio.check_changed_pins()
+        self._plan()
+
+
+class UsbSerial:
+    """The host's end of the USB serial port.
+
+    rp2040py's host answers every read at once, with an empty packet if need be, which keeps the
+    processor in its USB interrupt. A real host sends only when it has data.
+    """
+
+    PACKET_US = 53  # full speed carries at most 19 bulk packets a millisecond
+
+    def __init__(self, mcu: Any, on_change: Callable[[], None]) -> None:
+        from rp2040py.usb.cdc import USBCDC
+
+        self.received = bytearray()
+        self.connected = False
+        self._unsent = bytearray()
+        self._wanted: tuple[int, int] | None = None  # the endpoint and size of the board's open read
+        self._on_change = on_change
+        self._usb = mcu.usb_ctrl
+        self._cdc = USBCDC(self._usb)
+        self._cdc.on_serial_data = self._on_data
+        self._cdc.on_device_connected = self._on_connected
+        self._control_read, self._usb.on_endpoint_read = self._usb.on_endpoint_read, self._on_read
+        self._cdc_reset, self._usb.on_reset = self._usb.on_reset, self._on_reset
+
+    def send(self, data: bytes) -> None:
+        self._unsent += data
+        self._deliver()
+
+    def _deliver(self) -> None:
+        if self._wanted and self._unsent and self.connected:
+            (endpoint, size), self._wanted = self._wanted, None
+            self._usb.endpoint_read_done(endpoint, self._unsent[:size], self.PACKET_US)
+            del self._unsent[:size]
+
+    def _on_read(self, endpoint: int, size: int) -> None:
+        if endpoint == 0:
+            self._control_read(endpoint, size)
+        else:
+            self._wanted = (endpoint, size)
+            self._deliver()
+
+    def _on_data(self, data: bytes) -> None:
+        self.received += data
+        self._on_change()
+
+    def _on_connected(self) -> None:
+        self.connected = True
+        self._deliver()
+        self._on_change()
+
+    def _on_reset(self) -> None:
+        self._cdc_reset()
+        self.connected, self._wanted = False, None
+        self._unsent.clear()
+
+
+class TimedFlash:
+    """Makes erasing and programming take time; in rp2040py they take none.
+
+    The firmware waits for them with interrupts off, so the time is skipped while the peripherals run on.
+    """
+
+    def __init__(self, mcu: Any) -> None:
+        self.erase_s = 0.045  # a W25Q16JV's typical 4 kB erase; its worst is 0.4
+        self.program_s = 0.0004  # and its typical 256-byte page
+        self.writes = 0
+        self.on_write: Callable[[], None] = lambda: None  # called before each erase or page
+        self._mcu = mcu
+        self._apply, mcu.ssi._apply_command = mcu.ssi._apply_command, self._timed_apply
+
+    def _timed_apply(self) -> None:
+        opcode = bytes(self._mcu.ssi._tx_buffer[:1])
+        duration_s = {b"\x02": self.program_s, b"\x20": self.erase_s, b"\xd8": self.erase_s}.get(opcode)
+        if duration_s is not None:
+            self.writes += 1
+            self.on_write()
+            self._mcu.clock.tick(round(duration_s * 1e9 / CYCLE_NS) * CYCLE_NS)
+        self._apply()
+
+
+def mend_adc(mcu: Any) -> None:
+    """Round-robin masks the next channel's number with its field's shift (12), not its mask (7)."""
+    from rp2040py.peripherals.adc import RPADC
+
+    def select(adc: Any, channel: int) -> None:
+        adc.cs = adc.cs & ~0x7000 | channel << 12
+
+    channel = property(RPADC._active_channel.fget, select)
+    mcu.adc.__class__ = type("MendedAdc", (RPADC,), {"_active_channel": channel})
+
+
+def finish_reset(mcu: Any) -> None:
+    """What rp2040py's chip reset leaves running: the watchdog's timer and the DMA channels."""
+    mcu.watchdog.write_uint32(0, 0)
+    for channel in mcu.dma.channels:
+        channel.abort()
+    for pin in mcu.gpio:
+        pin.check_for_updates()

@@ -1,0 +1,41 @@
+"""The littlefs volume in a Pico's flash, made and read on the host."""
+
+from collections.abc import Mapping
+from pathlib import PurePosixPath
+from typing import Any
+
+BLOCK_BYTES = 4096
+SIZE_BYTES = 1408 * 1024  # MICROPY_HW_FLASH_STORAGE_BYTES of RPI_PICO
+START = 2 * 1024 * 1024 - SIZE_BYTES
+
+
+def _volume(content: bytes | None) -> Any:
+    from littlefs import LittleFS, UserContext
+
+    context = UserContext(SIZE_BYTES)
+    if content is not None:
+        context.buffer[:] = content
+    return LittleFS(context, block_size=BLOCK_BYTES, block_count=SIZE_BYTES // BLOCK_BYTES, prog_size=256)
+
+
+def pack(files: Mapping[str, bytes]) -> bytes:
+    """A volume that holds `files`, by path."""
+    volume = _volume(None)
+    for name, content in files.items():
+        if "/" in name:
+            volume.makedirs(str(PurePosixPath(name).parent), exist_ok=True)
+        with volume.open(name, "wb") as file:
+            file.write(content)
+    return bytes(volume.context.buffer)
+
+
+def unpack(content: bytes) -> dict[str, bytes]:
+    """Every file of a volume, by path."""
+    volume = _volume(content)
+    files = {}
+    for folder, _, names in volume.walk("/"):
+        for name in names:
+            path = f"{folder}/{name}".lstrip("/")
+            with volume.open(path, "rb") as file:
+                files[path] = file.read()
+    return files

@@ -1,0 +1,135 @@
+"""An emulated Pico. Emulated time passes only inside `run`, so every run is repeatable."""
+
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from microrelay.deploy.compiler import compile_files
+from microrelay.emulator import corrections, filesystem
+from microrelay.emulator.corrections import CYCLE_NS
+from microrelay.emulator.image import find_image
+from microrelay.errors import TargetError
+
+CLOCK_HZ = 125_000_000
+COUNTER_ADDRESS = 0x40070000  # unused on the chip; here it reads as the cycle count
+_FLASH_ADDRESS = 0x10000000
+_RAM_ADDRESS = 0x20000000
+
+
+class _Quiet:
+    """rp2040py's logger. It warns of every register that it does not model."""
+
+    def debug(self, component: str, message: str) -> None:
+        pass
+
+    info = warning = debug
+
+    def error(self, component: str, message: str) -> None:
+        raise TargetError(f"the emulator failed in {component}: {message}")
+
+
+class _CycleCounter:
+    def __init__(self, clock: Any) -> None:
+        self._clock = clock
+
+    def read_uint32(self, offset: int) -> int:
+        return int(self._clock.nanos) // CYCLE_NS & 0x3FFFFFFF  # a small integer, so nothing is allocated
+
+
+class Pico:
+    """A Pico that has just been powered, with `files` in its flash. Modules are compiled on the way."""
+
+    def __init__(self, files: Mapping[str, bytes] | None = None) -> None:
+        image = find_image()
+        from rp2040py.device.bootrom import BOOTROM_B1
+        from rp2040py.device.load_flash import load_uf2
+        from rp2040py.execute_batch import execute_batch
+        from rp2040py.rp2040 import RP2040
+
+        # `rp2040`, `clock` and `stopped` are what rp2040py's instruction loop reads.
+        self.rp2040 = mcu = RP2040()
+        self.clock = mcu.clock
+        self.stopped = False
+        self._execute_batch = execute_batch
+        self._deadline = self.clock.create_alarm(self.wake)
+        self._reboot = self.clock.create_alarm(lambda: self._reset(from_watchdog=True))
+        self.resets = 0
+
+        mcu.simulator = self
+        mcu.logger = _Quiet()
+        mcu.core.bl_taken = operator.is_  # called at every function call: the cheapest thing that takes two
+        mcu.on_break = self._on_break
+        mcu.watchdog.on_watchdog_trigger = lambda: self._reboot.schedule(0)  # between two instructions
+        mcu.peripherals[COUNTER_ADDRESS >> 12] = _CycleCounter(self.clock)
+        mcu.load_bootrom(BOOTROM_B1)
+        load_uf2(image, mcu)
+        self._volume = mcu.flash[filesystem.START : filesystem.START + filesystem.SIZE_BYTES]
+        self._volume[:] = filesystem.pack(compile_files(files or {}, "armv6m"))
+
+        self.serial = corrections.UsbSerial(mcu, self.wake)
+        self.flash = corrections.TimedFlash(mcu)
+        corrections.mend_adc(mcu)
+        for index in range(len(mcu.pio)):
+            corrections.ClockedPio(mcu, index)
+        mcu.core.pc = _FLASH_ADDRESS
+
+    @property
+    def time_s(self) -> float:
+        return float(self.clock.nanos) * 1e-9
+
+    @property
+    def cycles(self) -> int:
+        return int(self.clock.nanos) // CYCLE_NS
+
+    def run(self, seconds: float, until: Callable[[], object] = lambda: False) -> bool:
+        """Run for `seconds` of emulated time, or until `until()` holds, which is what is returned.
+
+        `until` is asked after serial output, after `wake`, and otherwise now and then.
+        """
+        end_ns = self.clock.nanos + round(seconds * CLOCK_HZ) * CYCLE_NS
+        self._deadline.schedule(end_ns - self.clock.nanos)
+        while not until():
+            if self.clock.nanos >= end_ns:
+                return False
+            self.stopped = False
+            self._execute_batch(self, 1)
+        self._deadline.cancel()
+        return True
+
+    def wake(self) -> None:
+        """Have `run` look at its condition after this instruction."""
+        self.stopped = True
+
+    def read_until(self, ending: bytes, timeout_s: float) -> bytes:
+        """Serial output up to and including `ending`."""
+        received = self.serial.received
+        if not self.run(timeout_s, lambda: ending in received):
+            last = bytes(received[-200:])
+            raise TargetError(f"the emulated board went silent for {timeout_s:g} s after {last!r}")
+        data = bytes(received[: received.index(ending) + len(ending)])
+        del received[: len(data)]
+        return data
+
+    def files(self) -> dict[str, bytes]:
+        """What the flash holds now."""
+        return filesystem.unpack(bytes(self._volume))
+
+    def words(self, address: int, count: int) -> memoryview:
+        """A live view of signed 32-bit words in the chip's RAM."""
+        start = address - _RAM_ADDRESS
+        view: memoryview = self.rp2040.sram[start : start + 4 * count].cast("i")
+        return view
+
+    def power_cycle(self) -> None:
+        self.rp2040.watchdog.reset()
+        self._reset(from_watchdog=False)
+
+    def _reset(self, *, from_watchdog: bool) -> None:
+        self.resets += 1
+        self.rp2040.enter_reset(from_watchdog=from_watchdog)
+        corrections.finish_reset(self.rp2040)
+        self.rp2040.leave_reset()
+        self.wake()
+
+    def _on_break(self, code: int) -> None:
+        raise TargetError(f"the emulated processor stopped at a breakpoint at {self.rp2040.core.pc:#x}")
