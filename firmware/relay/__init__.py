@@ -1,0 +1,1 @@
+"""The relay: everything that runs on the board."""

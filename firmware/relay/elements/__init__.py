@@ -1,0 +1,1 @@
+"""Protection elements and the logic that joins them."""

@@ -1,0 +1,1 @@
+"""Measurement: what the elements decide on."""

@@ -1,0 +1,103 @@
+"""The size of each current, every sample.
+
+The level is the length of the cosine filter's phasor, which a decaying offset hardly moves.
+
+The peak detector is quicker on a heavy fault. A fault current of peak A cannot pass 2A however it is
+offset, so half of a sample is a level that the fault is sure to reach. Two things could break that bound,
+and both are taken off the sample first: load that flowed the other way a cycle ago, which adds to the
+offset, and curvature, which a 50 or 60 Hz wave all but lacks and spikes, ringing and inrush do not.
+"""
+
+import micropython
+from micropython import const
+
+_CYCLE = const(60)
+_STATE = const(0)
+_HEAD = const(5)
+_LEVEL = const(24)
+_IA = const(0)
+_IB = const(1)
+_IC = const(2)
+_PHASE_LEVEL = const(36)
+_FAST_LEVEL = const(37)
+_GAIN = const(50)
+_RING_MASK = const(1023)
+_RAW = const(320)
+_COSINE = const(1344)
+
+_CURVATURE_WEIGHT = const(8)
+
+_S_BOUND = const(0)  # the last sample's bound, in counts
+_S_PEAK = const(1)  # the detector's level, which decays while the filter catches up
+STATE_WORDS = 2
+
+
+@micropython.viper
+def measure(m: ptr32):
+    large = 0  # the two parts of the phasor get the registers
+    small = 0
+    now = ptr32(int(m) + 4 * _COSINE + 4 * m[_HEAD])
+    to_old = 4 * (((m[_HEAD] - 2 * _CYCLE) & _RING_MASK) - m[_HEAD])  # 15 rows back
+    level = ptr32(int(m) + 4 * _LEVEL)
+    end = int(level) + 16
+    while int(level) != end:
+        large = now[0] * m[_GAIN] >> 10
+        small = (ptr32(int(now) + to_old)[0] * m[_GAIN + 1] - now[0] * m[_GAIN + 2]) >> 10
+        large = (large ^ (large >> 31)) - (large >> 31)
+        small = (small ^ (small >> 31)) - (small >> 31)
+        if small > large:
+            large += small
+            small = large - small
+            large -= small
+        # Project on the middle of the nearest of four 11.25° sectors: within -0.33% and +0.17%.
+        if small * 12 < large * 5:
+            if small * 5 < large:
+                level[0] = (large * 1021 + small * 100) >> 10
+            else:
+                level[0] = (large * 981 + small * 298) >> 10
+        elif small * 3 < large * 2:
+            level[0] = (large * 905 + small * 483) >> 10
+        else:
+            level[0] = (large * 793 + small * 651) >> 10
+        now = ptr32(int(now) + 4)
+        level = ptr32(int(level) + 4)
+
+    large = m[_LEVEL + _IA]
+    if m[_LEVEL + _IB] > large:
+        large = m[_LEVEL + _IB]
+    if m[_LEVEL + _IC] > large:
+        large = m[_LEVEL + _IC]
+    m[_PHASE_LEVEL] = large
+
+    # The peak detector, on the phase with the largest sample.
+    head = m[_HEAD]
+    x = ptr32(int(m) + 4 * _RAW)
+    now = ptr32(int(x) + 4 * head)
+    large = now[_IA] * now[_IA]
+    if now[_IB] * now[_IB] > large:
+        large = now[_IB] * now[_IB]
+        head += _IB
+    if now[_IC] * now[_IC] > large:
+        head = m[_HEAD] + _IC
+    sign = (x[head] >> 31) | 1
+    large = x[(head - 8) & _RING_MASK]
+    small = x[head] - 2 * large + x[(head - 16) & _RING_MASK]
+    large = large * sign - _CURVATURE_WEIGHT * ((small ^ (small >> 31)) - (small >> 31))
+    small = x[(head - 8 - 8 * _CYCLE) & _RING_MASK] * sign
+    if small < 0:
+        large += small
+    s = ptr32(int(m) + m[_STATE])
+    small = s[_S_BOUND]
+    s[_S_BOUND] = large
+    if large < small:  # two samples in a row must show it
+        small = large
+    large = s[_S_PEAK] * 63 >> 6
+    if small << 3 > large:  # half of it, in Q4
+        large = small << 3
+    s[_S_PEAK] = large
+    if m[_PHASE_LEVEL] > large:
+        large = m[_PHASE_LEVEL]
+    m[_FAST_LEVEL] = large
+
+
+TASKS = ((measure, 1, 0),)
