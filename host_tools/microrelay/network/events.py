@@ -15,13 +15,13 @@ class Fault(Table):
 
     type: FaultType
     line: str | None = None
-    position: float = Field(0.5, ge=0, le=1)
+    position: float = Field(default=0.5, ge=0, le=1)
     """A fraction of the line, from its first bus. 0 and 1 are on the line's side of the breakers."""
     bus: str | None = None
-    resistance_ohm: float = Field(0.0, ge=0, le=1e7)
+    resistance_ohm: float = Field(default=0.0, ge=0, le=1e7)
     """To earth for a fault with earth, between the phases for AB, BC and CA, in each phase for ABC."""
-    at_s: float = Field(0.1, ge=0)
-    duration_s: float | None = Field(None, gt=0)
+    at_s: float = Field(default=0.1, ge=0)
+    duration_s: float | None = Field(default=None, gt=0)
     """After this long each arc goes out at its next current zero. Without it the fault stays."""
 
     @model_validator(mode="after")
@@ -39,4 +39,4 @@ class Switching(Table):
     """The end of the line; both ends without it."""
     action: Literal["open", "close"]
     at_s: float = Field(ge=0)
-    poles: str = Field("ABC", pattern="^(A?B?C|A?B|A|CA)$")
+    poles: str = Field(default="ABC", pattern="^(A?B?C|A?B|A|CA)$")

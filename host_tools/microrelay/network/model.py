@@ -22,15 +22,15 @@ class Source(Table):
     bus: str
     r1_ohm: float = Field(ge=0, le=MAX_OHM)
     x1_ohm: float = Field(ge=0, le=MAX_OHM)
-    r0_ohm: float | None = Field(None, ge=0, le=MAX_OHM)
-    x0_ohm: float | None = Field(None, ge=0, le=MAX_OHM)
-    voltage_pu: float = Field(1.0, ge=0, le=2)
+    r0_ohm: float | None = Field(default=None, ge=0, le=MAX_OHM)
+    x0_ohm: float | None = Field(default=None, ge=0, le=MAX_OHM)
+    voltage_pu: float = Field(default=1.0, ge=0, le=2)
     angle_deg: float = 0.0
     earthing: Earthing = "solid"
-    earthing_ohm: float | None = Field(None, gt=0, le=MAX_OHM)
-    coil_tuning: float = Field(1.05, ge=0.1, le=10)
+    earthing_ohm: float | None = Field(default=None, gt=0, le=MAX_OHM)
+    coil_tuning: float = Field(default=1.05, ge=0.1, le=10)
     """A Petersen coil's current over the whole network's capacitive earth-fault current."""
-    coil_loss_percent: float = Field(3.0, gt=0, le=100)
+    coil_loss_percent: float = Field(default=3.0, gt=0, le=100)
 
     @property
     def z1_ohm(self) -> complex:
@@ -63,11 +63,11 @@ class Line(Table):
     x1_ohm_per_km: float = Field(ge=0.001, le=1000)
     r0_ohm_per_km: float = Field(ge=0, le=1000)
     x0_ohm_per_km: float = Field(ge=0.001, le=1000)
-    c1_nf_per_km: float = Field(10.0, ge=0, le=1e6)
-    c0_nf_per_km: float = Field(5.0, ge=0, le=1e6)
-    leakage_percent: float = Field(0.5, ge=0, le=100)
+    c1_nf_per_km: float = Field(default=10.0, ge=0, le=1e6)
+    c0_nf_per_km: float = Field(default=5.0, ge=0, le=1e6)
+    leakage_percent: float = Field(default=0.5, ge=0, le=100)
     """Shunt conductance over shunt susceptance."""
-    section_km: float = Field(30.0, ge=0.001)
+    section_km: float = Field(default=30.0, ge=0.001)
     """The longest pi section."""
 
     @property
@@ -91,9 +91,9 @@ class Load(Table):
     name: str = ""
     bus: str
     mva: float = Field(ge=0, le=1e5)
-    power_factor: float | None = Field(None, ge=0, le=1)
+    power_factor: float | None = Field(default=None, ge=0, le=1)
     """Lagging. For a leading load give a negative `angle_deg`."""
-    angle_deg: float | None = Field(None, ge=-90, le=90)
+    angle_deg: float | None = Field(default=None, ge=-90, le=90)
     earthed: bool = False
 
     @property
@@ -126,11 +126,11 @@ class Network(Table):
     """One voltage level. Impedances are ohms at `frequency_hz`."""
 
     format: Literal[1] = 1
-    frequency_hz: float = Field(50.0, ge=10, le=400)
+    frequency_hz: float = Field(default=50.0, ge=10, le=400)
     voltage_kv: float = Field(ge=0.01, le=2000)
     source: tuple[Source, ...] = Field(min_length=1, max_length=50)
     line: tuple[Line, ...] = Field(min_length=1)
-    load: tuple[Load, ...] = Field((), max_length=100)
+    load: tuple[Load, ...] = Field(default=(), max_length=100)
     relay: tuple[RelayPoint, ...] = Field(min_length=1, max_length=100)
 
     @property

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.phasors import phasor
-
 from microrelay.errors import InputError
 from microrelay.network import (
     FAULT_TYPES,
@@ -19,6 +17,7 @@ from microrelay.network import (
     simulate,
     simulate_all,
 )
+from support.phasors import phasor
 
 GRID = load_network("110kv")
 RADIAL = radial_network([Feeder(c0_uf=0, load_mva=0)], earthing="solid", r1_ohm=0.1, x1_ohm=2)
