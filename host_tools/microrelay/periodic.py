@@ -17,6 +17,8 @@ MISMATCH_FLOOR = 1e-3
 """Closer matches count as equal, so that the longest of them wins."""
 STEADY_TOLERANCE = 0.02
 """Share of its peak by which a steady signal may differ from its repeat, beside noise."""
+SMOOTH_ORDER = 7
+"""A cycle that harmonics up to this order describe joins its own start smoothly."""
 
 
 def find_period(blocks: list[Floats], shortest: float, longest: float) -> tuple[float, float] | None:
@@ -126,7 +128,7 @@ def _repeat(block: Floats, span: float, sign: float, at: Floats) -> Floats:
 
 
 def _steadiness(head: Floats, period: float) -> tuple[np.ndarray, np.ndarray]:
-    """For each channel, whether its first cycle, and its first half cycle, are free of a disturbance's onset."""
+    """For each channel, whether its first cycle, and its first half cycle, hold no disturbance's onset."""
     length, cycle, half = head.shape[1], round(period), round(period / 2)
     edge = np.arange(max(2, round(period / 8)), dtype=np.float64)
     curvature = np.sort(np.abs(np.diff(head[:, :cycle], n=3)), axis=1)
@@ -144,18 +146,24 @@ def _steadiness(head: Floats, period: float) -> tuple[np.ndarray, np.ndarray]:
     steady = matches(0, period, 1, cycle)
     if steady.all():
         return steady, steady
-    steady |= matches(cycle - len(edge) - period / 2, period / 2, -1, cycle)
+    half_is_steady = matches(0, period / 2, -1, half)
+    steady |= half_is_steady & matches(cycle - len(edge) - period / 2, period / 2, -1, cycle)
     if length >= cycle and not steady.all():
-        steady |= _is_offset_sinusoid(head[:, :cycle], period, noise)
-    return steady, matches(0, period / 2, -1, half)
+        angle = 2 * math.pi * np.arange(cycle) / period
+        orders = np.outer(angle, np.arange(1, min(SMOOTH_ORDER, cycle // 4) + 1))
+        harmonics = np.column_stack((np.cos(orders), np.sin(orders), np.ones(cycle)))
+        # A record that begins during its fault holds a sinusoid on a decaying offset.
+        offset = np.column_stack((np.cos(angle), np.sin(angle), np.vander(angle, 3)))
+        steady |= _fits(head[:, :cycle], harmonics, noise) | _fits(head[:, :cycle], offset, noise)
+    return steady, half_is_steady
 
 
-def _is_offset_sinusoid(cycle: Floats, period: float, noise: Floats) -> np.ndarray:
-    """Whether each channel is a sinusoid on a slow offset, as in a record that begins during its fault."""
-    angle = 2 * math.pi * np.arange(cycle.shape[1]) / period
-    basis, _ = np.linalg.qr(np.column_stack((np.cos(angle), np.sin(angle), np.vander(angle, 3))))
-    misfit = np.abs(cycle - cycle @ basis @ basis.T).max(axis=1)
-    return np.asarray(misfit <= STEADY_TOLERANCE * np.abs(cycle).max(axis=1) + 4 * noise)
+def _fits(cycle: Floats, terms: Floats, noise: Floats) -> np.ndarray:
+    """Whether each channel is a sum of the columns of `terms`."""
+    misfit = cycle.T - terms @ np.linalg.solve(terms.T @ terms, terms.T @ cycle.T)
+    return np.asarray(
+        np.abs(misfit).max(axis=0) <= STEADY_TOLERANCE / 2 * np.abs(cycle).max(axis=1) + 3 * noise
+    )
 
 
 def _sinusoid(head: Floats, period: float, at: Floats) -> tuple[Floats, np.ndarray]:
@@ -174,7 +182,7 @@ def _sinusoid(head: Floats, period: float, at: Floats) -> tuple[Floats, np.ndarr
     a, b = (xc * ss - xs * cs) / determinant, (xs * cc - xc * cs) / determinant
     counts = np.arange(least, x.shape[1] + 1)
     misfit = np.maximum(xx - a * xc - b * xs, MISMATCH_FLOOR**2 * xx)
-    # The fitted amplitude's variance is the misfit a sample over the cube of the window. Ties go to the longest.
+    # The amplitude's variance is the misfit a sample over the window cubed. Ties go to the longest.
     best = len(counts) - 1 - np.argmin((misfit / (counts - 1.9) / counts**3.0)[:, ::-1], axis=1)
     rows, turn = np.arange(len(x)), 2 * math.pi * at / period
     return np.outer(a[rows, best], np.cos(turn)) + np.outer(b[rows, best], np.sin(turn)), counts[best]

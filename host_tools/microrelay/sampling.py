@@ -85,8 +85,11 @@ def lead_in(waveforms: Waveforms, nominal_hz: float, samples: int) -> Waveforms:
     return replace(waveforms, channels=dict(zip(waveforms.channels, block, strict=True)))
 
 
-def nominal_frequency(waveforms: Waveforms) -> float | None:
-    """50 or 60, whichever the signal is nearer to at most of a few instants; None if it shows neither."""
+def nominal_frequency(waveforms: Waveforms, stated_hz: float | None = None) -> float | None:
+    """50 or 60, whichever grid the signal is on at most of a few instants; None if it shows neither.
+
+    `stated_hz` stands unless the signal is nearly always outside that grid's range.
+    """
     found = []
     cycle = waveforms.rate_hz / LOWEST_HZ
     for start in np.unique(np.linspace(0, max(0.0, len(waveforms) - 2 * cycle), 15).astype(int)):
@@ -96,8 +99,10 @@ def nominal_frequency(waveforms: Waveforms) -> float | None:
     if not found:
         return None
     periods, errors = np.array(found).T
-    frequency_hz = waveforms.rate_hz / np.median(periods[errors <= 5 * errors.min()])
-    return 50.0 if frequency_hz < MIDDLE_HZ + 0.05 else 60.0
+    frequencies_hz = waveforms.rate_hz / periods
+    if stated_hz and (len(found) < 8 or np.mean(np.abs(frequencies_hz / stated_hz - 1) < 0.12) > 0.2):
+        return stated_hz
+    return 50.0 if np.median(frequencies_hz[errors <= 5 * errors.min()]) < MIDDLE_HZ + 0.05 else 60.0
 
 
 def _head(waveforms: Waveforms, names: list[str]) -> Floats:

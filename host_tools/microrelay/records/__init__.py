@@ -1,0 +1,58 @@
+"""Fault records: COMTRADE and CSV files in, primary amperes and volts out, and back."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from microrelay.errors import InputError
+from microrelay.records.choose import choose_channels, parse_map
+from microrelay.records.comtrade import read_comtrade
+from microrelay.records.csvfile import read_csv
+from microrelay.records.recording import Recording
+from microrelay.records.threephase import complete, find_rotation
+from microrelay.records.timebase import evenly_sampled
+from microrelay.records.write import write_record
+from microrelay.sampling import nominal_frequency
+from microrelay.waveforms import Waveforms
+
+__all__ = ["parse_map", "read_record", "write_record"]
+
+COMTRADE_SUFFIXES = (".cfg", ".dat", ".cff", ".hdr", ".inf")
+
+
+def read_record(path: Path | str, mapping: dict[str, str] | None = None) -> Waveforms:
+    """One bay's currents and voltages from a COMTRADE or CSV file.
+
+    `mapping` names channels as `parse_map` does; the rest are found in the same bay and on its bus.
+    The result's `notes` say what was assumed or mended.
+    """
+    path = Path(path)
+    try:
+        with np.errstate(all="ignore"):  # absurd numbers in a file are caught by name, not by warnings
+            is_comtrade = path.suffix.lower() in COMTRADE_SUFFIXES
+            return _waveforms(read_comtrade(path) if is_comtrade else read_csv(path), mapping or {})
+    except InputError as error:
+        message = str(error)
+        raise InputError(message if message.startswith(f"{path}: ") else f"{path}: {message}") from None
+
+
+def _waveforms(recording: Recording, mapping: dict[str, str]) -> Waveforms:
+    choices = choose_channels(recording, mapping)
+    rate_hz, signals = evenly_sampled(recording, choices)
+    waveforms = Waveforms(rate_hz, signals)
+    nominal_hz = _nominal_hz(recording, waveforms)
+    channels = complete(signals, choices, rate_hz / (nominal_hz or 50.0), recording)
+    waveforms = Waveforms(rate_hz, channels, nominal_hz)
+    rotation = find_rotation(waveforms)
+    if rotation == "ACB":
+        recording.notes.append("The phases rotate ACB; they keep the record's letters.")
+    return replace(waveforms, rotation=rotation, notes=tuple(recording.notes))
+
+
+def _nominal_hz(recording: Recording, waveforms: Waveforms) -> float | None:
+    """The grid that the file states, unless the signal plainly belongs to the other."""
+    stated, shown = recording.nominal_hz, nominal_frequency(waveforms, recording.nominal_hz)
+    if stated and shown and shown != stated:
+        recording.notes.append(f"The file states {stated:g} Hz, but its signals are on a {shown:g} Hz grid.")
+    return shown or stated
