@@ -1,0 +1,1 @@
+"""The serial protocol, from the host's side. docs/protocol.md describes it."""

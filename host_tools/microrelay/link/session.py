@@ -1,0 +1,68 @@
+"""The protocol's commands as methods."""
+
+import json
+import struct
+import zlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microrelay.firmware.constants import layout
+from microrelay.link.client import Link, commands
+
+Counts = NDArray[np.int16]
+"""Converter counts: a row a sample, a column a channel."""
+Words = NDArray[np.int32]
+
+
+class LogRow(NamedTuple):
+    sample: int
+    word: int
+    changed: int
+    value: int
+
+
+class Session:
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.about: dict[str, Any] = self.json(commands.HELLO)
+        self.most_payload: int = self.about["most_payload"]
+
+    def json(self, kind: int, payload: bytes = b"") -> Any:
+        return json.loads(self.link.request(kind, payload))
+
+    def stage(self, image: bytes) -> None:
+        """Send a settings image, which the board checks and keeps ready."""
+        step = self.most_payload - 2
+        for offset in range(0, len(image), step):
+            self.link.request(
+                commands.SETTINGS_PART, struct.pack("<H", offset) + image[offset : offset + step]
+            )
+        self.link.request(commands.SETTINGS_STAGE, struct.pack("<I", zlib.crc32(image)))
+
+    def events(self, first: int) -> tuple[list[LogRow], int, int]:
+        """The log from row `first`: the rows, the number of the next, and how many had been overwritten."""
+        rows: list[LogRow] = []
+        lost = 0
+        while True:
+            reply = self.link.request(commands.EVENTS, struct.pack("<I", first))
+            start, head = struct.unpack_from("<II", reply)
+            batch = list(struct.iter_unpack("<iIi", reply[8:]))
+            rows += [LogRow(sample, bits >> 24, bits & 0xFFFFFF, value) for sample, bits, value in batch]
+            lost += (start - first) & layout.COUNT_MASK
+            first = (start + len(batch)) & layout.COUNT_MASK
+            if first == head:
+                return rows, first, lost
+
+    def begin(self, traced: Sequence[str], options: int = 0) -> None:
+        """Restart the relay on the staged settings, ready for injected samples."""
+        self.link.request(commands.INJECT_BEGIN, bytes([options]) + " ".join(traced).encode())
+
+    def samples(self, counts: Counts, inputs: int) -> tuple[int, int, Words]:
+        """Offer samples. Returns how many were taken, the number of events logged so far, and the trace."""
+        offered = counts[: (self.most_payload - 6) // 16].astype("<i2").tobytes()
+        reply = self.link.request(commands.INJECT_SAMPLES, bytes([inputs, 0]) + offered)
+        taken, logged = struct.unpack_from("<HI", reply)
+        return taken, logged, np.frombuffer(reply, "<i4", offset=6)

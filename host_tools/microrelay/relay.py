@@ -1,0 +1,144 @@
+"""The Python API: a relay on any target."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+from microrelay import sampling
+from microrelay.errors import InputError, TargetError
+from microrelay.injection import Injection
+from microrelay.result import Result
+from microrelay.settings import Settings
+from microrelay.settings.image import needed_channels, pack
+from microrelay.targets import open_target
+from microrelay.targets.base import Target
+from microrelay.waveforms import SAMPLES_PER_CYCLE, Waveforms
+
+SETTLE_CYCLES = 10
+"""Enough to measure an off-nominal frequency and then see a quiet grid. At nominal frequency 5 will do."""
+
+
+@dataclass(frozen=True)
+class Info:
+    target: str
+    interpreter: str
+    firmware: str
+    board: str
+    channels: tuple[str, ...]
+    features: tuple[str, ...]
+
+
+class Relay:
+    def __init__(self, target: Target) -> None:
+        self.target = target
+        about = target.session.about
+        self.info = Info(
+            target=target.name,
+            interpreter=about["interpreter"],
+            firmware=about["firmware"],
+            board=about["board"],
+            channels=tuple(about["channels"]),
+            features=tuple(about["features"]),
+        )
+        self._staged: Settings | None = None
+
+    @classmethod
+    def open(cls, target: str = "sim") -> Self:
+        """Connect to `sim`, `emu` or a serial port."""
+        return cls(open_target(target))
+
+    def close(self) -> None:
+        self.target.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def stage(self, settings: Settings) -> None:
+        """Send settings for the next injection. Those in service are untouched."""
+        if settings is self._staged:
+            return
+        for channel, who in needed_channels(settings).items():
+            if channel not in self.info.channels:
+                cure = '; set system.residual = "derived"' if channel == "in" else ""
+                raise InputError(f"{who} needs the input {channel}, which {self.info.board} lacks{cure}")
+        self._staged = None
+        self.target.session.stage(pack(settings))
+        self._staged = settings
+
+    @contextlib.contextmanager
+    def inject(
+        self,
+        settings: Settings,
+        lead_in: Waveforms | None = None,
+        *,
+        trace: bool = False,
+        settle_cycles: int = SETTLE_CYCLES,
+        group: int = 1,
+    ) -> Iterator[Injection]:
+        """A fresh relay in test mode, settled on the first cycle of `lead_in`, to be fed piece by piece."""
+        try:
+            self.stage(settings)
+            run = Injection(self.target, settings, trace)
+            if lead_in is not None:
+                lead_in = sampling.resample(lead_in, settings.rate_hz)
+                samples = settle_cycles * SAMPLES_PER_CYCLE
+                run.settle(sampling.lead_in(lead_in, settings.system.frequency_hz, samples), group)
+            yield run
+        except TargetError:
+            self._staged = None  # the board may have restarted
+            raise
+        except BaseException:
+            with contextlib.suppress(TargetError):
+                self.target.end()
+            raise
+        self.target.end()
+
+    def replay(
+        self,
+        waveforms: Waveforms,
+        settings: Settings,
+        *,
+        trace: bool = False,
+        settle_cycles: int = SETTLE_CYCLES,
+    ) -> Result:
+        """Play waveforms of any sample rate into a fresh, settled relay."""
+        notes = [*waveforms.notes, *_check_fit(waveforms, settings)]
+        if waveforms.rotation == "ACB" and "rotation" not in settings.system.model_fields_set:
+            settings = settings.changed(system={"rotation": "ACB"})
+            notes.append('The phases rotate ACB, so the relay was set to system.rotation = "ACB".')
+        waveforms = sampling.resample(waveforms, settings.rate_hz)
+        with self.inject(settings, waveforms, trace=trace, settle_cycles=settle_cycles) as run:
+            run.feed(waveforms)
+            result = run.result()
+        for name, count in result.clipped.items():
+            key = {"in": "earth_ct_primary_a"}.get(name, "ct_primary_a" if name[0] == "i" else "voltage_kv")
+            notes.append(f"{name} clipped on {count} samples; raise system.{key} to widen its range.")
+        if result.trip_ms == 0:
+            notes.append(
+                "The relay tripped on the first cycle, repeated beforehand, so the time means nothing."
+            )
+        return replace(result, notes=tuple(notes))
+
+
+def _check_fit(waveforms: Waveforms, settings: Settings) -> list[str]:
+    """Refuses waveforms on which the settings cannot mean anything; returns notes on lesser gaps."""
+    if not len(waveforms):
+        raise InputError("there are no samples")
+    frequency_hz = settings.system.frequency_hz
+    if waveforms.nominal_hz and abs(waveforms.nominal_hz - frequency_hz) > 5:
+        raise InputError(
+            f"the record is of a {waveforms.nominal_hz:g} Hz grid, but system.frequency_hz is {frequency_hz}"
+        )
+    notes = []
+    for name, who in needed_channels(settings).items():
+        phases = [name[0] + phase in waveforms.channels for phase in "abc"]
+        if name in waveforms.channels or (name[1] == "n" and all(phases)):
+            continue
+        if name[1] == "n" or not any(phases):
+            raise InputError(f"{who} needs {name}, which the record lacks; use --map, or change the settings")
+        notes.append(f"{who} uses {name}, which the record lacks; it was injected as zero.")
+    return notes

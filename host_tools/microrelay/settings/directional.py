@@ -1,0 +1,103 @@
+"""The `[directional]` table: which form of the phase comparator, and where it is centred."""
+
+import math
+from typing import Literal, NamedTuple
+
+from pydantic import Field, model_validator
+
+from microrelay.firmware.constants import constants, layout
+from microrelay.settings.build import Build, Probe
+from microrelay.tomlfile import Table
+from microrelay.waveforms import SAMPLES_PER_CYCLE
+
+_DEGREES_A_SAMPLE = 360 / SAMPLES_PER_CYCLE
+_Q10 = 1024
+_CONFIRM_SAMPLES = {"combined": 15, "single": 3}
+
+
+class _Rings(NamedTuple):
+    u: int
+    i: int
+
+
+_RINGS = {
+    "combined": _Rings(layout.COSINE, layout.COSINE),
+    "raw": _Rings(layout.RAW, layout.RAW),
+    "cosine": _Rings(layout.COSINE, layout.COSINE),
+    "sine": _Rings(layout.SINE, layout.SINE),
+    "coarse-active": _Rings(layout.COSINE, layout.COSINE),
+    "coarse-inductive": _Rings(layout.SINE, layout.COSINE),
+    "coarse-capacitive": _Rings(layout.COSINE, layout.SINE),
+}
+
+
+class Directional(Table):
+    angle_deg: float = Field(70, ge=-90, le=90)
+    threshold: float = Field(0.5, ge=0, lt=1)
+    form: Literal[
+        "combined",
+        "raw",
+        "cosine",
+        "sine",
+        "coarse-active",
+        "coarse-inductive",
+        "coarse-capacitive",
+        "ultra-fast",
+        "ultra-fast-cosine",
+    ] = "combined"
+    polarising: Literal["quadrature", "self"] | None = None
+    memory: bool = True
+
+    @property
+    def quadrature(self) -> bool:
+        """A coarse form is named for what it measures against the phase's own voltage."""
+        return self.polarising == "quadrature" or not (self.polarising or self.form.startswith("coarse"))
+
+    @model_validator(mode="after")
+    def _reachable(self) -> "Directional":
+        if self.quadrature and self.angle_deg < 0:
+            raise ValueError('a negative angle_deg needs polarising = "self" and a single form')
+        if self.form == "combined" and self.polarising == "self":
+            raise ValueError('polarising = "self" needs a single form, such as form = "cosine"')
+        if self.form.startswith("coarse") and self.quadrature:
+            raise ValueError("a coarse form compares each phase with its own voltage; remove polarising")
+        return self
+
+    def compile(self, build: Build) -> None:
+        # os > 0 delays the current and os < 0 the voltage. ubc lags ua by 90°.
+        offset = round(((90 if self.quadrature else 0) - self.angle_deg) / _DEGREES_A_SAMPLE)
+        offset = 0 if self.form.startswith("coarse") else offset
+        pairing = {"u_delay": max(-offset, 0), "i_delay": max(offset, 0), "quadrature": self.quadrature}
+        combined = self.form == "combined"
+        if self.form.startswith("ultra-fast"):
+            build.put("elements.ultrafast", filtered=self.form.endswith("cosine"), **pairing)
+        else:
+            k = constants("elements.comparator")
+            rings = _RINGS[self.form]
+            memory = (k.MEMORY_ON_SAG if combined else k.MEMORY_ALWAYS) if self.memory else k.MEMORY_NEVER
+            build.put(
+                "elements.comparator",
+                u_ring=rings.u,
+                i_ring=rings.i,
+                memory=memory,
+                every_sample=not combined,
+                **pairing,
+            )
+            if layout.SINE in rings:
+                build.put("measure.sine")
+        if combined:
+            build.put("elements.incremental", rho=round(256 * self._rho()))
+            build.probes["incremental"] = Probe(layout.INCREMENT)
+        build.put(
+            "elements.direction",
+            threshold=round(self.threshold * _Q10),
+            fault_level=build.fault_level or 2 * layout.CT_LEVEL,
+            to_confirm=_CONFIRM_SAMPLES["combined" if combined else "single"],
+            cautious=combined,
+        )
+        build.probes |= {f"ps_{phase}": Probe(layout.PS + n, 1 / _Q10) for n, phase in enumerate("abc")}
+
+    def _rho(self) -> float:
+        """x[n] - ρ·x[n-2] leads x by φ when ρ = sin φ / sin(φ + 12°). Sources lie between 30° and 80°."""
+        angle = math.radians(min(max(self.angle_deg, 30), 80))
+        return math.sin(angle) / math.sin(angle + math.radians(2 * _DEGREES_A_SAMPLE))

@@ -1,0 +1,14 @@
+"""The tables that the other elements build on."""
+
+from pydantic import Field
+
+from microrelay.settings.directional import Directional
+from microrelay.settings.overcurrent import MOST_STAGES, Stage
+from microrelay.settings.trip import Trip
+from microrelay.tomlfile import Table
+
+
+class PhaseTables(Table):
+    directional: Directional | None = None
+    overcurrent: list[Stage] = Field([], max_length=MOST_STAGES)
+    trip: Trip = Trip()

@@ -1,0 +1,54 @@
+"""What every target does: take settings and samples, and give back events."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from microrelay.errors import TargetError
+from microrelay.link.client import Link, commands
+from microrelay.link.session import Counts, LogRow, Session, Words
+
+
+class Target:
+    """A running firmware. Samples go to it over the link, unless a subclass has a better way."""
+
+    first_sample = 0
+    """The number that the firmware gives the first sample after `begin`."""
+
+    def __init__(self, name: str, link: Link) -> None:
+        self.name = name
+        self.session = Session(link)
+        self._next_event = 0
+        self._traced = 0
+
+    def begin(self, traced: Sequence[str]) -> None:
+        """Restart the relay on the staged settings."""
+        self.session.begin(traced)
+        self._next_event = 0
+        self._traced = len(traced)
+
+    def feed(self, counts: Counts, inputs: int) -> tuple[list[LogRow], Words]:
+        """Play samples with the binary inputs held. Returns the new events, and a row of trace a sample."""
+        rows: list[LogRow] = []
+        traces = [np.empty(0, np.int32)]
+        length = len(counts)
+        while len(counts):
+            taken, logged, trace = self.session.samples(counts, inputs)
+            counts = counts[taken:]
+            traces.append(trace)
+            if logged != self._next_event:
+                rows += self.new_events()
+        return rows, np.concatenate(traces).reshape(length, self._traced)
+
+    def new_events(self) -> list[LogRow]:
+        rows, self._next_event, lost = self.session.events(self._next_event)
+        if lost:
+            raise TargetError(f"{self.name}: {lost} events were overwritten before they could be read")
+        return rows
+
+    def end(self) -> None:
+        """Return the relay to service."""
+        self.session.link.request(commands.INJECT_END)
+
+    def close(self) -> None:
+        """Release the target; stop it, if it was started for us."""

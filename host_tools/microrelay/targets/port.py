@@ -1,0 +1,38 @@
+"""A real board on a serial port."""
+
+import serial
+from serial.tools import list_ports
+
+from microrelay.errors import TargetError
+from microrelay.link.client import Link
+from microrelay.targets.base import Target
+
+
+def open_port(name: str) -> serial.Serial:
+    """A device name, or a pyserial URL such as socket://host:port."""
+    try:
+        return serial.serial_for_url(name, 115200, timeout=0.05, write_timeout=3, exclusive=True)
+    except (OSError, ValueError) as error:
+        found = ", ".join(port.device for port in list_ports.comports() if port.vid) or "none"
+        reason = getattr(error.__context__, "strerror", None) or error
+        if isinstance(error.__context__, BlockingIOError):
+            reason = "another program is using it"
+        raise TargetError(
+            f"{name}: cannot open the port: {reason}. Use sim, emu or a board's port (USB ports found: {found})"
+        ) from None
+
+
+class PortTarget(Target):
+    def __init__(self, name: str) -> None:
+        self._port = open_port(name)
+        try:
+            super().__init__(name, Link(self._port, name))
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._port.close()
+
+
+connect = PortTarget
