@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from microrelay.errors import InputError, MicrorelayError, TargetError
+    from microrelay.events import Event
     from microrelay.records import read_record, write_record
     from microrelay.relay import Relay
-    from microrelay.result import Event, Result
+    from microrelay.result import Result
     from microrelay.settings import Settings, load_settings
     from microrelay.waveforms import Waveforms
 

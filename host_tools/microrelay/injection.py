@@ -91,7 +91,7 @@ class Injection:
         )
         if not self._traces:
             return result
-        words, counts = np.concatenate(self._traces), np.concatenate(self._kept)
+        words, counts = (np.concatenate(parts, dtype=np.float64) for parts in (self._traces, self._kept))
         system = self._settings.system
         scales = {name: system.per_count(name) for name in CHANNELS if system.per_level(name)}
         channels = {name: counts[:, CHANNELS.index(name)] * scale for name, scale in scales.items()}
@@ -104,7 +104,7 @@ class Injection:
     def _ms(self, sample: int) -> float:
         """The firmware's counter wraps, so count back from the samples fed."""
         played = self._lead_in + self._fed
-        ago = (self._target.first_sample + played - sample) & layout.COUNT_MASK
+        ago: int = (self._target.first_sample + played - sample) & layout.COUNT_MASK
         return round(1000 * (self._fed - ago) / self._settings.rate_hz, 3)
 
     def _name(self, rows: list[LogRow]) -> list[Event]:

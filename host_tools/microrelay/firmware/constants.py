@@ -34,7 +34,7 @@ def evaluate(node: ast.expr, known: Mapping[str, int]) -> int | None:
             return known.get(name)
         case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
             operands = [evaluate(operand, known)]
-        case ast.BinOp(op=op, left=left, right=right) if type(op) in _OPERATORS:  # type: ignore[misc]
+        case ast.BinOp(op=op, left=left, right=right) if type(op) in _OPERATORS:
             operands = [evaluate(left, known), evaluate(right, known)]
         case _:
             return None

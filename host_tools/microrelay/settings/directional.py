@@ -32,8 +32,8 @@ _RINGS = {
 
 
 class Directional(Table):
-    angle_deg: float = Field(70, ge=-90, le=90)
-    threshold: float = Field(0.5, ge=0, lt=1)
+    angle_deg: float = Field(default=70, ge=-90, le=90)
+    threshold: float = Field(default=0.5, ge=0, lt=1)
     form: Literal[
         "combined",
         "raw",

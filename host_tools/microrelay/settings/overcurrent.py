@@ -25,14 +25,14 @@ _SIDES = {"forward": layout.PERMIT_FORWARD, "reverse": layout.PERMIT_REVERSE, "n
 
 
 class Stage(Table):
-    name: str | None = Field(None, min_length=1, max_length=40)
+    name: str | None = Field(default=None, min_length=1, max_length=40)
     measures: Literal["phase", "earth", "negative"] = "phase"
     direction: Literal["forward", "reverse", "none"] = "none"
     pickup_a: float = Field(gt=0)
     curve: Literal["definite"] = "definite"
-    delay_s: float = Field(0, ge=0, le=36_000)
+    delay_s: float = Field(default=0, ge=0, le=36_000)
     quantity: Literal["fundamental"] = "fundamental"
-    dropout_ratio: float = Field(0.96, ge=0.5, le=0.99)
+    dropout_ratio: float = Field(default=0.96, ge=0.5, le=0.99)
     peak_detector: bool = True
     action: Literal["trip", "alarm"] = "trip"
 

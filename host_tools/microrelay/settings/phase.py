@@ -10,5 +10,5 @@ from microrelay.tomlfile import Table
 
 class PhaseTables(Table):
     directional: Directional | None = None
-    overcurrent: list[Stage] = Field([], max_length=MOST_STAGES)
+    overcurrent: list[Stage] = Field(default=[], max_length=MOST_STAGES)
     trip: Trip = Trip()

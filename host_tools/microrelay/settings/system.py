@@ -20,9 +20,9 @@ MOST_CT_RATIO = 64
 
 class System(Table):
     frequency_hz: Literal[50, 60] = 50
-    voltage_kv: float | None = Field(None, ge=0.001, le=2000)
+    voltage_kv: float | None = Field(default=None, ge=0.001, le=2000)
     ct_primary_a: float = Field(ge=0.01, le=100_000)
-    earth_ct_primary_a: float | None = Field(None, ge=0.01, le=100_000)
+    earth_ct_primary_a: float | None = Field(default=None, ge=0.01, le=100_000)
     rotation: Literal["ABC", "ACB"] = "ABC"
     residual: Literal["measured", "derived"] = "measured"
 

@@ -13,7 +13,7 @@ _ABOVE_ANY_LEVEL = 1 << 21
 
 
 class Trip(Table):
-    pulse_s: float = Field(0.1, ge=0.001, le=60)
+    pulse_s: float = Field(default=0.1, ge=0.001, le=60)
     seal_in: Literal["current", "latched", "none"] = "current"
 
     def compile(self, build: Build) -> None:

@@ -18,7 +18,7 @@ def open_port(name: str) -> serial.Serial:
         if isinstance(error.__context__, BlockingIOError):
             reason = "another program is using it"
         raise TargetError(
-            f"{name}: cannot open the port: {reason}. Use sim, emu or a board's port (USB ports found: {found})"
+            f"{name}: cannot open it: {reason}. Use sim, emu or a board's port (USB ports: {found})"
         ) from None
 
 
