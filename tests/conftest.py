@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from microrelay import Relay
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -25,3 +27,17 @@ def recordings(shared):
     """The recordings' index by id, each `path` made absolute."""
     index = json.loads((shared / "records/index.json").read_text(encoding="utf-8"))
     return {entry["id"]: entry | {"path": shared / "records" / entry["path"]} for entry in index}
+
+
+@pytest.fixture(scope="session")
+def sim():
+    """The firmware on MicroPython."""
+    with Relay.open("sim") as relay:
+        yield relay
+
+
+@pytest.fixture(scope="session")
+def checked():
+    """The firmware on CPython, with every operation checked against 32 bits."""
+    with Relay.open("sim:checked") as relay:
+        yield relay

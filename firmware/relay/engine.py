@@ -32,7 +32,7 @@ _RING_MASK = const(1023)
 
 @micropython.viper
 def step(address: object, plan):
-    """Process the sample in m[INPUT]. Call it as `step(engine.address, engine.plan)`; it allocates nothing."""
+    """Process the sample in m[INPUT]. `step(engine.address, engine.plan)` allocates nothing."""
     m = ptr32(address)
     turn = m[_GROUP] * _ROTA + m[_TURN]
     offsets = ptr32(int(m) + m[_PLAN])

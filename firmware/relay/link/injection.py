@@ -53,7 +53,7 @@ def _run(engine, job: ptr32, counts: ptr16, trace: ptr32) -> int:
 
 
 class Injection:
-    """One run. `traced` is text such as b"40 41 elements.distance:3": words of m, or of an element's state."""
+    """One run. `traced` lists words of m or of an element's state, as in b"40 41 elements.trip:0"."""
 
     def __init__(self, engine: "Engine", traced: bytes, most_payload: int) -> None:
         self._engine = engine

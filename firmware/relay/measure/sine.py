@@ -1,4 +1,7 @@
-"""The one-cycle sine filter, from the Fourier sums: (2/60)·Σ x[n-k]·sin(2πk/60) = (2/60)·(C·sin θ - S·cos θ)."""
+"""The one-cycle sine filter, from the Fourier sums.
+
+(2/60)·Σ x[n-k]·sin(2πk/60) = (2/60)·(C·sin θ - S·cos θ)
+"""
 
 import micropython
 from micropython import const

@@ -1,4 +1,4 @@
-"""Requests and replies over a serial port. One request is outstanding at a time, which is the flow control."""
+"""Requests and replies over a serial port. One request at a time is the flow control."""
 
 import time
 from typing import Protocol
@@ -55,7 +55,7 @@ class Link:
         except OSError as error:  # pyserial's errors are among these
             raise TargetError(f"{self.name}: the link was lost ({error}); check the cable") from None
         raise TargetError(
-            f"{self.name}: no answer in {self.patience_s:g} s; check the cable, and that the firmware is flashed"
+            f"{self.name}: no answer in {self.patience_s:g} s; check the cable and flash the firmware"
         )
 
     def _await(self, kind: int, deadline: float) -> Frame | None:
