@@ -66,7 +66,7 @@ class CurrentTransformer:
 
 
 class Distorter:
-    """Applies a distortion to consecutive pieces of a signal. The first must begin with a steady cycle."""
+    """Applies a distortion to consecutive pieces of a signal. It settles on the first, unless told to before."""
 
     def __init__(self, distortion: Distortion, frequency_hz: float, seed: int = 0) -> None:
         self._flaws = distortion
@@ -80,8 +80,8 @@ class Distorter:
     def apply(self, clean: Waveforms) -> Waveforms:
         if self._flaws == Distortion():
             return clean
-        if not self._samples:
-            self._start(clean)
+        if not self._phasors:
+            self.settle(clean)
         angle_rad = self._omega * (clean.time_s + self._samples / clean.rate_hz)
         self._samples += len(clean)
         channels = dict(clean.channels)
@@ -99,8 +99,8 @@ class Distorter:
         }
         return replace(clean, channels=converted)
 
-    def _start(self, clean: Waveforms) -> None:
-        """Fit Im(phasor·exp(jωt)) to each phase's first cycle, and give each CT its steady flux."""
+    def settle(self, clean: Waveforms) -> None:
+        """Fit Im(phasor·exp(jωt)) to the steady first cycle of each phase, and give each CT its flux."""
         angle_rad = self._omega * clean.time_s[: round(2 * math.pi * clean.rate_hz / self._omega)]
         basis = np.column_stack([np.sin(angle_rad), np.cos(angle_rad)])
         for name in (name for name in clean.channels if name[1] != "n"):

@@ -89,11 +89,13 @@ class StateSequence:
         rate_hz: float | None = None,
         inception_deg: float = 0.0,
         reference: int = 1,
+        rotation: str = "ABC",
     ) -> None:
         self.states = tuple(states)
         self.nominal_hz = nominal_hz
         self.rate_hz = rate_hz or SAMPLES_PER_CYCLE * nominal_hz
         self.starts_s = np.cumsum([0.0] + [state.duration_s for state in states])
+        self._rotation = rotation
         self._phase_v = voltage_kv * 1000 / math.sqrt(3)
         turns = np.cumsum([0.0] + [self._turn_rad(s, np.array([s.duration_s]))[0] for s in states])
         self._start_rad = turns - turns[min(reference, len(states) - 1)] + math.radians(inception_deg)
@@ -129,7 +131,7 @@ class StateSequence:
 
     def _values(self, index: int, elapsed_s: Floats) -> Floats:
         state = self.states[index]
-        currents, voltages = _phasors(state, np.minimum(elapsed_s / state.duration_s, 1))
+        currents, voltages = phasors(state, np.minimum(elapsed_s / state.duration_s, 1), self._rotation)
         angle_rad = self._start_rad[index] + self._turn_rad(state, elapsed_s)
         current = _wave(currents, angle_rad, state.current_harmonics)
         if state.offset_ms:
@@ -152,15 +154,15 @@ def from_phases(currents: Floats, voltages: Floats, rate_hz: float, nominal_hz: 
     return Waveforms(rate_hz, channels, nominal_hz)
 
 
-def _phasors(state: State, progress: Floats) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
-    """Currents in amperes and voltages in per unit, a row for each phase."""
+def phasors(state: State, progress: Floats, rotation: str = "ABC") -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+    """Currents in amperes and voltages in per unit, a row for each phase, at fractions of the state's time."""
 
     def level(name: str) -> Floats:
         start, end = np.array(getattr(state, name))[:, None], getattr(state.ramp_to, name)
         return start if end is None else start + (np.array(end)[:, None] - start) * progress
 
     current_a, voltage_pu, lag_rad = level("current_a"), level("voltage_pu"), np.radians(level("lag_deg"))
-    healthy = np.exp(1j * PHASE_ANGLES_RAD)[:, None]
+    healthy = np.exp(1j * PHASE_ANGLES_RAD * (1 if rotation == "ABC" else -1))[:, None]
     unit = healthy * np.exp(1j * np.radians(state.voltage_shift_deg))[:, None]
     faulted = np.array([phase in (state.fault or "ABC") for phase in "ABC"])[:, None]
     currents = faulted * current_a * unit * np.exp(-1j * lag_rad)
@@ -175,10 +177,10 @@ def _phasors(state: State, progress: Floats) -> tuple[NDArray[np.complex128], ND
     return currents + state.residual_a / 3 * np.exp(-1j * math.radians(state.residual_lag_deg)), voltages
 
 
-def _wave(phasors: NDArray[np.complex128], angle_rad: Floats, harmonics: dict[float, float]) -> Floats:
-    own_rad = angle_rad + np.angle(phasors)
+def _wave(rms: NDArray[np.complex128], angle_rad: Floats, harmonics: dict[float, float]) -> Floats:
+    own_rad = angle_rad + np.angle(rms)
     shape = np.sin(own_rad)
     for order, percent in harmonics.items():
         shape += percent / 100 * np.sin(order * own_rad)
-    wave: Floats = math.sqrt(2) * np.abs(phasors) * shape
+    wave: Floats = math.sqrt(2) * np.abs(rms) * shape
     return wave
