@@ -66,7 +66,8 @@ def _best_match(x: Floats, share: float, shortest: float, longest: float) -> tup
     windows = np.arange(1, length + 1)
     # Noise would pass for slope, so allow no more than a fundamental of this energy can have.
     steepness = np.minimum(ss, 2 * energy * (2 * math.pi / shortest) ** 2)
-    usable = inside & (windows >= least) & (residual < WORST_MISMATCH**2 * energy)
+    allowed = WORST_MISMATCH * np.minimum(1, 2 * windows / longest) ** 2  # a short match may be chance
+    usable = inside & (windows >= least) & (residual < allowed**2 * energy)
     usable &= steepness > 0.01 * energy * (2 * math.pi / longest) ** 2
     if not usable.any():
         return None
@@ -78,7 +79,9 @@ def _best_match(x: Floats, share: float, shortest: float, longest: float) -> tup
 def _refine(x: Floats, lag: float, window: int, sign: float) -> float:
     """One Gauss-Newton step on the lag, with cubic interpolation."""
     known = x[:, : int(lag) + window + 1]
-    later = _cubic(np.arange(known.shape[1], dtype=np.float64), known, lag + np.arange(window))
+    later = _cubic(
+        np.arange(known.shape[1], dtype=np.float64), known, np.arange(window, dtype=np.float64) + lag
+    )
     slope = np.gradient(later, axis=1, edge_order=2)
     change = ((sign * x[:, :window] - later) * slope).sum() / ((slope * slope).sum() + 1e-300)
     return lag + min(max(float(change), -0.5), 0.5)

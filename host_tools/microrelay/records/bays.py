@@ -104,20 +104,19 @@ class Bays:
 def _join_strays(sets: list[PhaseSet]) -> list[PhaseSet]:
     """Join neighbouring phases whose names share no stem, such as "CH1 Ia", "CH2 Ib" and "CH3 Ic"."""
     joined: list[PhaseSet] = []
-    open_set = None
+    latest: dict[tuple[str, str, bool], PhaseSet] = {}
     for found in sets:
         kind = (found.first.quantity, found.first.letters, found.is_line_to_line)
+        last = latest.get(kind)
         if (
-            len(found.members) == 1
-            and open_set is not None
-            and kind == (open_set.first.quantity, open_set.first.letters, open_set.is_line_to_line)
-            and found.first.phase not in open_set.members
-            and found.numbers[0] - max(open_set.numbers) <= 2
+            last is not None
+            and not last.members.keys() & found.members.keys()
+            and min(found.numbers) - max(last.numbers) <= 2
         ):
-            open_set.members |= found.members
+            last.members |= found.members
         else:
             joined.append(found)
-            open_set = found if len(found.members) == 1 else None
+            latest[kind] = found
     return joined
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from microrelay.errors import InputError
 from microrelay.records.bays import Bays, PhaseSet, closest_by_name
 from microrelay.records.naming import LINE_PAIRS, has_no_unit, unit_of
-from microrelay.records.recording import Analog, Recording
+from microrelay.records.recording import FLAG_UNIT, Analog, Recording
 from microrelay.waveforms import CHANNELS, Floats
 
 ROLES = (*CHANNELS, *(f"v{pair}" for pair in LINE_PAIRS))
@@ -68,8 +68,27 @@ def choose_channels(recording: Recording, mapping: dict[str, str]) -> dict[str, 
             f"no phase or residual current or voltage was recognised among {names}; "
             "name them, as in --map 'ia=#1,ib=#2,ic=#3'"
         )
+    if not mapping:
+        _check_overlooked(choices, recording)
     _note(choices, recording)
     return choices
+
+
+def _check_overlooked(choices: dict[str, Choice], recording: Recording) -> None:
+    """Refuse to pass over a table's column that is headed as one of the relay's inputs."""
+    chosen = {choice.analog for choice in choices.values()}
+    for analog in () if recording.from_recorder else recording.analogs:
+        role = _plain(analog.name).replace("u", "v")
+        if analog in chosen or role not in CHANNELS or analog.unit == FLAG_UNIT:
+            continue
+        if not (unit_of(analog) or has_no_unit(analog)):
+            raise InputError(f"{analog} is in {analog.unit}; give primary A, kA, V or kV")
+        if role in choices and _plain(choices[role].analog.name) == _plain(analog.name):
+            raise InputError(
+                f"{choices[role].analog} and {analog} have the same name; rename one, or use --map"
+            )
+        if (unit := unit_of(analog)) and unit[0] != role[0]:
+            raise InputError(f"{analog} is in {analog.unit}, which is no unit of {_NOUNS[role[0]]}")
 
 
 def _some(items: list[str]) -> str:
@@ -100,6 +119,8 @@ class _Chooser:
             role = f"v{meaning.phase}"  # injected as a phase voltage it would be 30 degrees out
         if meaning and role[1:] == meaning.phase:
             sign *= meaning.sign
+        if twin := next((r for r, choice in self.choices.items() if choice.analog == analog), None):
+            raise InputError(f"--map: {analog} is given for both {twin} and {role}")
         self.choices[role] = Choice(analog, sign * _factor(analog), True, is_signed)
 
     def _find(self, role: str, text: str) -> Analog:
@@ -179,6 +200,11 @@ class _Chooser:
             sets = self._live(sets)
         if partner and sets and not (sets := closest_by_name(partner, sets)):
             self.recording.notes.append(f"No {_NOUNS[quantity]}s are from the side of {partner}.")
+        if (
+            len(sets) > 1 and quantity == "i" and partner
+        ):  # only voltages were named: perhaps only they matter
+            self.recording.notes.append(f"No currents are used; name one of {_some([str(s) for s in sets])}.")
+            return None
         if len(sets) > 1 and not (quantity == "v" and self._are_one_bus(sets)):
             best = max(sets, key=lambda s: sum(self._peak(analog) for analog in s.members.values()))
             example = ",".join(f"{quantity}{phase}=#{a.number}" for phase, a in best.members.items())
@@ -201,7 +227,7 @@ class _Chooser:
         return float(np.ptp(self._primary(analog))) / 2
 
     def _live(self, sets: list[PhaseSet]) -> list[PhaseSet]:
-        """Without spare inputs: flat currents, and voltages that are only noise at the recorder's terminals."""
+        """Without spare inputs: flat currents, and voltages that are only noise in secondary volts."""
         levels = [max(self._peak(a) / (a.ratio or 1) for a in s.members.values()) for s in sets]
         share = DEAD_BUS if sets[0].first.quantity == "v" and _store_secondary(sets) else 0.0
         return [s for s, level in zip(sets, levels, strict=True) if level > share * max(levels)] or sets

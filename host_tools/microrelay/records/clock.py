@@ -25,11 +25,11 @@ def clock_from_stamps(
     if not 0 < elapsed[-1] * tick_s < np.inf:
         raise InputError("time does not advance from the first sample to the last")
     quantum = _quantum(stamps)
-    index = np.arange(len(stamps), dtype=np.float64)
+    index = _places(steps)
     centred = index - index.mean()
     step = float(centred @ elapsed / (centred @ centred))
     spread = float(np.ptp(elapsed - step * index))
-    if _skips_samples(steps) or spread > max(1.25 * quantum, 2 * JITTER_STEPS * step):
+    if not spread <= max(1.25 * quantum, 2 * JITTER_STEPS * step):
         return elapsed * tick_s, None
     rate_hz = 1 / (step * tick_s)
     # The roundest rate that the stamps allow is the one that their author meant.
@@ -52,8 +52,11 @@ def _quantum(stamps: Floats) -> float:
     return resolution
 
 
-def _skips_samples(steps: Floats) -> bool:
-    """Whether the steps are all alike but for a few where rows were lost or repeated."""
+def _places(steps: Floats) -> Floats:
+    """Each sample's number: one more than the last, but for a few places where rows were lost or repeated."""
     usual = np.median(steps)
     odd = np.abs(steps - usual) > 0.9 * usual
-    return bool(usual > 0 and 0 < odd.sum() <= max(1, 0.01 * len(steps)))
+    counts = np.ones(len(steps))
+    if usual > 0 and odd.sum() <= max(1, 0.01 * len(steps)) and not odd.all():
+        counts[odd] = np.round(steps[odd] / steps[~odd].mean())
+    return np.append(0.0, np.cumsum(counts))

@@ -119,16 +119,16 @@ def _marked(x: Floats, marker: int, scaling: Scaling) -> NDArray[np.bool_]:
     known = np.flatnonzero(~found & np.isfinite(x))
     if not len(known):
         return np.logical_and(found, marker != _MARKER_OF_1991)
-    if marker < _MARKER_OF_1991 and np.count_nonzero(x >= -marker - 2) > found.sum() / 4 + 1:
-        return np.zeros_like(found)  # a recorder that clips at both rails
+    span, at = np.ptp(x[known]), np.arange(len(x))
+    distance = np.abs(np.interp(at, known, x[known]) - marker)
+    on_top = x == -marker - 1
+    if marker < _MARKER_OF_1991 and (on_top[1:] & on_top[:-1]).any():  # it clips, and this is its other rail
+        return np.asarray(found & (distance > 0.3 * span))
     if not scaling.least <= marker <= scaling.greatest:
         return found
-    span = np.ptp(x[known])
-    at = np.arange(len(x))
-    distance = np.abs(np.interp(at, known, x[known]) - marker)
     if marker == _MARKER_OF_1991:  # a current that stops, or a quiet channel, rests at -1 with good reason
         before = known[np.maximum(np.searchsorted(known, at) - 1, 0)]
         after = known[np.minimum(np.searchsorted(known, at), len(known) - 1)]
         distance = np.minimum(distance, np.minimum(np.abs(x[before] - marker), np.abs(x[after] - marker)))
-        return np.asarray(found & (distance > max(0.1 * span, 100)))
+        return np.asarray(found & (before < at) & (at < after) & (distance > max(0.1 * span, 100)))
     return np.asarray(found & (distance > 0.1 * span))

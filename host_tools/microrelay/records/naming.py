@@ -23,7 +23,7 @@ _DERIVED = re.compile(
 _RESIDUAL_WORD = re.compile(r"residual|neutral|earth|ground|zero.?seq(?:uence)?|零序|нул\w*")
 _QUANTITY_WORDS = {
     "i": re.compile(r"current|(?<![a-z])(?:curr?|amps?|strom)(?![a-z])|courant|corri?ente|电流|ток"),
-    "v": re.compile(r"voltage|(?<![a-z])volts?(?![a-z])|spannung|tensi[oó]ne?|tensão|电压|напряжение"),
+    "v": re.compile(r"voltage|(?<![a-z])volts?(?![a-z])|spannung|tens[iã]|电压|напряжение"),
 }
 _EARTH = r"(?:[-_ ]?[neg])?"
 _SYMBOL = r"(?<![a-z])(?P<quantity>[iuv])[-_ .(]?(?:ph(?:ase)?[-_ ]?)?"
@@ -32,7 +32,8 @@ _LINE = re.compile(
 )
 _PHASE = re.compile(rf"{_SYMBOL}(?P<phase>[abc]|[rsty]|l[-_]?[123](?![0-9])|[123](?![0-9])){_EARTH}(?![a-z])")
 _RESIDUAL = re.compile(
-    r"(?<![a-z])(?:3[*x·_ ]?)?(?P<quantity>[iuv])[-_ .(]?(?:n|e|g|0|o|4|en|ee|ns|res|rsd|sef|sen|gnd)(?![a-z])"
+    r"(?<![a-z])(?:3[*x·_ ]?)?(?P<quantity>[iuv])[-_ .(]?"
+    r"(?:n|e|g|0|o|4|en|ee|ns|res|rsd|sef|sen|gnd)(?![a-z])"
 )
 _WINDING = re.compile(r"(?<![a-z])(?P<quantity>[iuv])(?P<phase>[abc])(?=[a-z]{1,2}(?![a-z]))")  # IAW, VAY
 _SIDE = re.compile(r"(?<![a-z])(?P<quantity>[iuv])(?P<side>[а-я])(?P<phase>[авсabc])(?!\w)")  # Iва, Iна

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 
 from microrelay.waveforms import Floats
 
+FLAG_UNIT = "flag"
+"""Marks a digital channel in a table, so that it is never taken for a current."""
+
 
 @dataclass(frozen=True)
 class Analog:
@@ -36,7 +39,7 @@ class Recording:
     time_s: Floats
     """Rising, from zero."""
     rate_hz: float | None = None
-    """Set where the samples are evenly spaced."""
+    """Set where the samples lie on an even grid, though some may be lost or repeated."""
     nominal_hz: float | None = None
     from_recorder: bool = True
     """False for a table, whose author vouches that `in` and `vn` are the residuals."""

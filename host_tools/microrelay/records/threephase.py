@@ -133,7 +133,8 @@ def _reconcile_residual(
     elif not is_plain:
         return
     elif correlation < SAME_SHAPE or not recording.from_recorder:
-        if recording.from_recorder and not choice.is_named and not _may_be_saturation(total, sums, cycle):
+        may_drop = recording.from_recorder and not choice.is_named
+        if may_drop and (quantity == "v" or not _may_be_saturation(signals, sums, cycle)):
             del signals[name]
             notes.append(
                 f"{label} does not match the sum of the phases, which is used instead; --map keeps it."
@@ -150,11 +151,17 @@ def _reconcile_residual(
         notes.append(f"{label} was {' and '.join(changes)} to agree with the sum of the phases.")
 
 
-def _may_be_saturation(total: Floats, sums: Floats, cycle: float) -> bool:
-    """Whether the phase sum is the false residual of a saturating CT, which is far from a sinusoid."""
-    length = min(len(total), round(cycle))
+def _may_be_saturation(signals: dict[str, Floats], sums: Floats, cycle: float) -> bool:
+    """Whether the currents' sum may be a saturating CT's: far from a sinusoid, with no residual voltage."""
+    total = signals["ia"] + signals["ib"] + signals["ic"]
     strong = sums > 0.5 * sums.max()
-    cycles = total[: len(sums) * length].reshape(-1, length)[strong]
+    if np.ptp(signals["in"]) == 0:  # not even noise, so nothing is wired to it
+        return False
+    if all(f"v{phase}" in signals for phase in "abc"):
+        residual = np.abs(_phasors(signals["va"] + signals["vb"] + signals["vc"], cycle))
+        if np.median(residual[strong]) > BEYOND_ERRORS * _level(signals["va"], cycle):
+            return False
+    cycles = total[: len(sums) * min(len(total), round(cycle))].reshape(len(sums), -1)[strong]
     return bool((sums[strong] ** 2).sum() / 2 < 0.7 * cycles.var(axis=1).sum())
 
 

@@ -30,18 +30,14 @@ def evenly_sampled(recording: Recording, choices: dict[str, Choice]) -> tuple[fl
     rate_hz = recording.rate_hz
     if rate_hz is None:
         rate_hz, signals = _even_out(recording, signals)
-    _check_size(rate_hz, len(next(iter(signals.values()))))
+    else:
+        signals = _in_their_places(recording, rate_hz, signals)
     signals = _without_gaps(Waveforms(rate_hz, signals, recording.nominal_hz), choices, recording.notes)
-    skews_s = {role: choices[role].analog.skew_s for role in signals}
-    if (
-        max(skews_s.values()) - min(skews_s.values()) > LEAST_SKEW_S
-        and max(map(abs, skews_s.values())) < 1 / rate_hz
-    ):
-        time_s = Waveforms(rate_hz, signals).time_s
-        for role, skew_s in skews_s.items():
-            [signals[role]] = interpolate(
-                time_s + skew_s, [signals[role]], time_s, recording.nominal_hz or MIDDLE_HZ
-            )
+    skews_s = [choices[role].analog.skew_s for role in signals]
+    if np.ptp(skews_s) > LEAST_SKEW_S and np.abs(skews_s).max() < 1 / rate_hz:
+        time_s, frequency_hz = Waveforms(rate_hz, signals).time_s, recording.nominal_hz or MIDDLE_HZ
+        for role, skew_s in zip(list(signals), skews_s, strict=True):
+            [signals[role]] = interpolate(time_s + skew_s, [signals[role]], time_s, frequency_hz)
         recording.notes.append("The skew that the record states between its channels was taken out.")
     return rate_hz, signals
 
@@ -93,6 +89,21 @@ def _runs(mask: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     return edges[0::2], edges[1::2]
 
 
+def _in_their_places(recording: Recording, rate_hz: float, signals: dict[str, Floats]) -> dict[str, Floats]:
+    """Evenly spaced samples, with NaN where rows were lost. A long pause ends the record."""
+    _check_size(rate_hz, 0)
+    if len(pauses := np.flatnonzero(np.diff(recording.time_s) > LONGEST_GAP_S)):
+        recording.notes.append(
+            f"The record is used up to {recording.time_s[pauses[0]]:.3f} s; a pause follows."
+        )
+    places = np.round(recording.time_s[: pauses[0] + 1 if len(pauses) else None] * rate_hz).astype(np.intp)
+    _check_size(rate_hz, int(places[-1]) + 1)
+    placed = {role: np.full(places[-1] + 1, np.nan) for role in signals}
+    for role, x in signals.items():
+        placed[role][places] = x[: len(places)]
+    return placed
+
+
 def _even_out(recording: Recording, signals: dict[str, Floats]) -> tuple[float, dict[str, Floats]]:
     """Interpolate the first stretch of waveforms onto one rate. Where rows were lost, the result is NaN."""
     distinct = np.flatnonzero(np.diff(recording.time_s, append=np.inf) > 1e-9)
@@ -105,6 +116,7 @@ def _even_out(recording: Recording, signals: dict[str, Floats]) -> tuple[float, 
             f"The record is used up to {time_s[end - 1]:.3f} s; slow samples or magnitudes follow."
         )
     if start:
+        start += 1  # the step after the last slow sample is already a fast one
         recording.notes.append(
             f"Waveforms begin at {time_s[start]:.3f} s; their first cycle stands in before that."
         )
@@ -148,16 +160,20 @@ def _waveform_stretch(time_s: Floats, block: Floats) -> tuple[int, int]:
     steps_s = np.diff(time_s)
     is_fast = steps_s <= 1.01 / limits.LOWEST_RATE_HZ
     starts, ends = _runs(is_fast | (_holes(steps_s) & (steps_s <= LONGEST_GAP_S)))
-    if not is_fast.any():
+    long_enough = [(int(s), int(e)) for s, e in zip(starts, ends, strict=True) if is_fast[s:e].sum() > 3]
+    if not long_enough:
         _check_size(float(1 / np.median(steps_s)), len(time_s))
-    start, end = next((int(s), int(e)) for s, e in zip(starts, ends, strict=True) if is_fast[s:e].any())
+        raise InputError("its few samples are unevenly spaced; it holds no waveform")
+    start, end = long_enough[0]
     steps_s = steps_s[start:end]
     changes = start + 1 + np.flatnonzero(np.abs(np.log(steps_s[1:] / steps_s[:-1])) > math.log(1.4))
     for first, last in zip(changes, [*changes[1:], end], strict=False):
-        if time_s[last] - time_s[first] > 0.04 and _holds_magnitudes(
-            block[:, start:first], block[:, first + 1 : last]
+        if (
+            last - first > 8
+            and time_s[last] - time_s[first] > 0.04
+            and _holds_magnitudes(block[:, start:first], block[:, first + 1 : last])
         ):
-            return start, int(first) + 1
+            return start, max(int(first) + 1, start + 4)
     return start, end + 1
 
 
@@ -207,8 +223,8 @@ def _usable_length(x: Floats, rate_hz: float, choice: Choice) -> int:
     first = int(np.argmax(too_long))
     if starts[first] < 2 or ends[first] < len(x):
         raise InputError(
-            f"{choice.analog} has no values from {starts[first] / rate_hz:.4f} to {ends[first] / rate_hz:.4f} "
-            f"s, and over {LONGEST_GAP_S:g} s is not filled in; cut the record or map another channel"
+            f"{choice.analog} has no values for {lengths_s[first]:.3f} s at {starts[first] / rate_hz:.3f} s, "
+            f"more than the {LONGEST_GAP_S:g} s that can be filled in; cut the record or map another channel"
         )
     return int(starts[first])
 

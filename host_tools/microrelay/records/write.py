@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microrelay.errors import InputError
+from microrelay.records.recording import FLAG_UNIT
 from microrelay.waveforms import CHANNELS, Waveforms
 
 FULL_SCALE = 2**31 - 2**8
@@ -76,8 +78,8 @@ def _names(waveforms: Waveforms) -> list[str]:
 
 def _csv(waveforms: Waveforms, digitals: Digitals) -> bytes:
     names = _names(waveforms)
-    # The unit keeps a flag from being read back as a current; the apostrophe, from being run as a formula.
-    flags = [f"{chr(39) * _field(name).startswith(tuple('=+-@'))}{_field(name)} (flag)" for name in digitals]
+    # The apostrophe keeps a spreadsheet from running a name as a formula.
+    flags = [re.sub("^(?=[-=+@])", "'", f"{_field(name)} ({FLAG_UNIT})") for name in digitals]
     table = np.column_stack([waveforms.time_s, *(waveforms.channels[n] for n in names), *digitals.values()])
     row = ",".join(["%.9f"] + ["%.9g"] * (table.shape[1] - 1))
     lines = [",".join(["t", *names, *flags]), *(row % tuple(values) for values in table.tolist()), ""]
