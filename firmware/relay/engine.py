@@ -9,6 +9,8 @@ from uctypes import addressof
 from . import layout
 from .catalogue import ALWAYS, ELEMENTS
 from .critical import no_samples
+from .dispatch import entry
+from .dispatch import step as step
 from .settings import Settings, element, words
 
 TYPE_CHECKING = False
@@ -31,17 +33,7 @@ _RING_MASK = const(1023)
 
 
 @micropython.viper
-def step(address: object, plan):
-    """Process the sample in m[INPUT]. `step(engine.address, engine.plan)` allocates nothing."""
-    m = ptr32(address)
-    turn = m[_GROUP] * _ROTA + m[_TURN]
-    offsets = ptr32(int(m) + m[_PLAN])
-    offsets = ptr32(int(offsets) + offsets[turn])
-    for kernel in plan[turn]:
-        m[_STATE] = offsets[0]
-        m[_SETTINGS] = offsets[1]
-        offsets = ptr32(int(offsets) + 8)
-        kernel(address)
+def _advance(m: ptr32):
     m[_SAMPLE] = (m[_SAMPLE] + 1) & _COUNT_MASK
     m[_HEAD] = (m[_HEAD] + 8) & _RING_MASK
     m[_ANGLE] += 1
@@ -67,6 +59,9 @@ def _retire(m: ptr32):
     while k[1]:
         m[k[1]] &= k[2] ^ -1
         k = ptr32(int(k) + 8)
+
+
+TASKS = ((_retire, 1, 0), (_advance, 1, 0))  # the first and the last of a sample
 
 
 @micropython.viper
@@ -95,8 +90,7 @@ class Engine:
             if name not in self.states and (name in ALWAYS or any(name in group for group in groups)):
                 self.states[name] = words(getattr(element(name), "STATE_WORDS", 0))
 
-        # The table starts with the byte offset of each turn's run of (STATE, SETTINGS) pairs.
-        table = words(len(self.plan))
+        table = words(len(self.plan))  # see dispatch.py
         plan: list[tuple[Any, ...]] = []
         pinned: list[object] = [table]
         for index, group in enumerate(groups):
@@ -111,8 +105,8 @@ class Engine:
                 table[len(plan)] = 4 * len(table)
                 plan.append(tuple(task[0] for task in due))
                 for task in due:
-                    table.append(task[3])
-                    table.append(task[4])
+                    table.extend(array("i", (task[3], task[4], entry(task[0]))))
+                table.extend(array("i", (0, 0, 0)))
         offset = self.offset(table)
         with no_samples:
             self.plan[:] = plan
@@ -134,8 +128,8 @@ class Engine:
                 owned = [word for pair in getattr(module, "OWNS", ()) for word in pair]
                 leftovers = array("i", [getattr(module, "TIMER_WORDS", 0)] + owned + [0])
                 pinned.append(leftovers)
-                tasks.insert(0, (_retire, 1, 0, state, self.offset(leftovers)))
-        return tasks
+                tasks.insert(0, TASKS[0] + (state, self.offset(leftovers)))
+        return tasks + [TASKS[1] + (0, 0)]
 
     def restart(self, settings: "Settings | None") -> None:
         """Begin again as after power-up, at sample 0. No sample may be processed during the call."""

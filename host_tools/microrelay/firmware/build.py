@@ -44,7 +44,7 @@ def _call(name: str, *arguments: ast.expr) -> ast.Call:
     return ast.Call(ast.Name(name, ast.Load()), list(arguments), [])
 
 
-class _Kernel(ast.NodeTransformer):
+class Kernel(ast.NodeTransformer):
     """Knows which of a viper function's names are pointers, and spells `p[i] += x` out."""
 
     def __init__(self, function: ast.FunctionDef) -> None:
@@ -75,7 +75,7 @@ class _Kernel(ast.NodeTransformer):
         return spelt_out
 
 
-class _SignExtend(_Kernel):
+class _SignExtend(Kernel):
     def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
         is_load = isinstance(node.ctx, ast.Load) and self.pointer_kind(node.value) == "ptr32"
         self.generic_visit(node)
@@ -84,7 +84,7 @@ class _SignExtend(_Kernel):
         return ast.BinOp(ast.BinOp(node, ast.LShift(), ast.Constant(32)), ast.RShift(), ast.Constant(32))
 
 
-class _Plain(_Kernel):
+class _Plain(Kernel):
     def __init__(self, function: ast.FunctionDef, known: dict[str, int], checked: bool) -> None:
         super().__init__(function)
         self._known = known

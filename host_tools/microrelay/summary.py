@@ -1,0 +1,49 @@
+"""A result in words."""
+
+from microrelay.result import Result
+from microrelay.settings import Settings
+
+_MOST_EVENTS = 24
+
+
+def printable(text: str) -> str:
+    """A user's text, without the control characters that a terminal would obey."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def describe_starter(settings: Settings) -> str:
+    system, stage = settings.system, settings.overcurrent[0]
+    parts = [
+        f"{system.frequency_hz} Hz",
+        f"{system.voltage_kv:g} kV" if system.voltage_kv else "no voltages",
+        f"CT {system.ct_primary_a:g} A",
+        f"{stage.name} {'undirected' if stage.direction == 'none' else stage.direction}"
+        f" at {stage.pickup_a:g} A with no delay",
+    ]
+    return f"No --settings, so starter settings were derived from the record: {', '.join(parts)}."
+
+
+def summarise(result: Result, title: str) -> str:
+    lines = [f"{title} ({result.duration_ms:.0f} ms, on {result.target}, {result.interpreter})"]
+    if result.trip_ms is None:
+        lines.append("  No trip")
+    else:
+        lines.append(f"  TRIP at {result.trip_ms:.1f} ms by {', '.join(result.tripped_by)}")
+    fault = [result.direction, result.fault_type or (result.phases and f"phases {result.phases}")]
+    if result.distance_km is not None:
+        location = result.location
+        fault.append(f"at {result.distance_km:.2f} km")
+        if location.get("resistance_ohm") is not None:
+            fault.append(f"through {location['resistance_ohm']:.1f} ohm")
+        fault.append(f"located by {location.get('method')}")
+    if any(fault):
+        lines.append(f"  Fault: {', '.join(filter(None, fault))}")
+
+    moments: dict[float, list[str]] = {}
+    for event in result.events:
+        moments.setdefault(event.ms, []).append(event.signal + ("" if event.state else " off"))
+    lines += [f"  {ms:9.1f} ms  {', '.join(names)}" for ms, names in list(moments.items())[:_MOST_EVENTS]]
+    if len(moments) > _MOST_EVENTS:
+        lines.append(f"  ... and {len(moments) - _MOST_EVENTS} more; --json lists them all")
+    lines += [f"  Note: {note}" for note in result.notes]
+    return "\n".join(map(printable, lines))

@@ -1,0 +1,135 @@
+"""Random kernels give the same words as Thumb twins and as MicroPython's own viper, on the emulated Pico."""
+
+import random
+
+import pytest
+
+from microrelay.emulator import run_snippet
+from microrelay.errors import InputError
+from microrelay.thumb import twin_module, with_twins
+from support.emulator import require_emulator
+
+WORDS = 80
+CONSTANTS = [0, 1, 2, 3, 7, 8, 31, 32, 255, 256, 257, 510, 511, 1023, 4096, 65535, 70001, 0x12345678, 2**30 - 1]
+
+
+class RandomKernel:
+    def __init__(self, seed, variables):
+        self.random = random.Random(seed)
+        self.names = [f"v{n}" for n in range(variables)]
+
+    def constant(self):
+        return f"({self.random.choice([1, 1, -1]) * self.random.choice(CONSTANTS)})"
+
+    def place(self, depth):
+        pointer, size = self.random.choice([("m", 1), ("m", 1), ("half", 2), ("byte", 4)])
+        if depth and self.random.random() < 0.4:
+            return f"{pointer}[{self.random.choice([0, 5, 40])} + ({self.value(depth - 1)} & 31)]"
+        return f"{pointer}[{self.random.randrange(WORDS * size)}]"
+
+    def value(self, depth):
+        kind = self.random.randrange(11 if depth else 3)
+        if kind < 3:
+            return self.random.choice(self.names) if kind else self.place(depth)
+        left, right = self.value(depth - 1), self.value(depth - 1)
+        if kind < 7:
+            right = self.constant() if self.random.random() < 0.4 else right
+            left, right = self.random.sample([left, right], 2)
+            return f"({left} {self.random.choice('+-*&|^+-')} {right})"
+        if kind == 7:
+            bits = self.random.choice([f"({right} & 31)", self.random.randrange(32)])
+            return f"({left} {self.random.choice(['<<', '>>'])} {bits})"
+        if kind == 8:
+            divisor = self.random.choice([f"({right} >> {self.random.randrange(2, 30)} | 1)", 1, 3, 16, 60, -7])
+            return f"(({left} >> 2) {self.random.choice(['//', '%'])} {divisor})"
+        if kind == 9:
+            return f"({self.random.choice('-~')}{left})"
+        return f"({left} if {self.condition(depth - 1)} else {right})"
+
+    def condition(self, depth):
+        kind = self.random.randrange(6 if depth else 3)
+        if kind == 0:
+            return f"({self.value(depth)} & {self.random.choice([1, 6, 256])})"
+        if kind < 3:
+            right = self.constant() if kind == 1 else self.value(depth)
+            return f"({self.value(depth)} {self.random.choice(['<', '<=', '>', '>=', '==', '!='])} {right})"
+        if kind == 3:
+            return f"(not {self.condition(depth - 1)})"
+        return f"({self.condition(depth - 1)} {'and' if kind == 4 else 'or'} {self.condition(depth - 1)})"
+
+    def block(self, depth, length, in_loop=False):
+        lines = []
+        for _ in range(length):
+            kind = self.random.randrange(9 if depth else 5)
+            if kind < 5:
+                target = self.random.choice(self.names) if kind < 3 else self.place(1)
+                lines.append(f"{target} {self.random.choice(['=', '=', '+=', '-=', '^='])} {self.value(2)}")
+            elif kind == 5 and in_loop:
+                lines += [f"if {self.condition(0)}:", f"    {self.random.choice(['break', 'continue'])}"]
+            elif kind == 6:
+                lines += [f"n{depth} = 3", f"while n{depth}:", f"    n{depth} -= 1"]
+                lines += ["    " + line for line in self.block(depth - 1, 4, True)]
+            else:
+                for head in (f"if {self.condition(1)}:", "else:")[: self.random.randint(1, 2)]:
+                    lines += [head] + ["    " + line for line in self.block(depth - 1, 2, in_loop)]
+        return lines
+
+    def source(self, length):
+        body = ["half = ptr16(m)", "byte = ptr8(m)"] + [f"{v} = m[{n}]" for n, v in enumerate(self.names)]
+        body += ["if m[0] != 12345:"] + ["    " + line for line in self.block(2, length)]  # a long jump
+        body += [f"m[{n}] ^= {v}" for n, v in enumerate(self.names)]
+        lines = "".join(f"    {line}\n" for line in body)
+        return f"import micropython\n@micropython.viper\ndef kernel(m: ptr32):\n{lines}TASKS = ((kernel, 1, 0),)\n"
+
+
+RUNNER = """
+import micropython, random
+from array import array
+
+@micropython.asm_thumb
+def call(r0, r1):
+    mov(r4, r8)
+    mov(r5, r9)
+    mov(r6, r10)
+    mov(r7, r11)
+    push({r4, r5, r6, r7})
+    data(2, 0x4788)
+    pop({r4, r5, r6, r7})
+    mov(r8, r4)
+    mov(r9, r5)
+    mov(r10, r6)
+    mov(r11, r7)
+    mov(r0, 0)
+
+random.seed(1)
+for number in range(%d):
+    viper, twin = __import__("viper%%d" %% number), __import__("twin%%d" %% number)
+    start = array("i", [random.randint(-2**29, 2**29) >> random.randrange(30) for _ in range(%d)])
+    one, other = array("i", start), array("i", start)
+    same = True
+    for _ in range(8):
+        viper.kernel(one)
+        call(other, twin.kernel())
+        same = same and one == other
+    print(same and one != start)
+"""
+
+
+def compare(seeds):
+    files = {}
+    for number, seed in enumerate(seeds):
+        source = RandomKernel(seed, variables=(3, 8, 20)[seed % 3]).source(length=14 if seed % 6 == 0 else 4)
+        files |= {f"viper{number}.py": source.encode(), f"twin{number}.py": twin_module(source).encode()}
+    return run_snippet(RUNNER % (len(seeds), WORDS), files, timeout_s=60).split()
+
+
+def test_random_kernels_match_viper():
+    require_emulator()
+    assert compare(range(8)) == ["True"] * 8
+
+
+@pytest.mark.parametrize("line", ["m[0] = abs(m[1])", "m[0] = UNKNOWN", "for i in range(3): pass", "return 1"])
+def test_what_the_language_lacks_is_refused_by_name(line):
+    source = f"@micropython.viper\ndef kernel(m: ptr32):\n    {line}\nTASKS = ((kernel, 1, 0),)\n"
+    with pytest.raises(InputError, match=r"relay/new\.py: kernel: `.*` is not allowed"):
+        with_twins({"relay/new.py": source.encode()})
