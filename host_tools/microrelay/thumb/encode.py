@@ -40,7 +40,11 @@ class _Jump:
         """`distance` is in half-words from the jump's first one."""
         if self.condition and self.length == 1:
             return [_BRANCH_IF | _CONDITIONS[self.condition] << 8 | (distance - 2) & 0xFF]
-        skip = [_BRANCH_IF | _CONDITIONS[OPPOSITE[self.condition]] << 8 | self.length - 2] if self.condition else []
+        skip = (
+            [_BRANCH_IF | _CONDITIONS[OPPOSITE[self.condition]] << 8 | self.length - 2]
+            if self.condition
+            else []
+        )
         offset = distance - len(skip) - 2
         return skip + ([_BRANCH | offset & 0x7FF] if self.length - len(skip) == 1 else _long_jump(offset))
 
@@ -72,7 +76,11 @@ def _constant(target: int, number: int) -> list[int]:
         return [*negated, _UNARY["neg"] | both] if use_neg else [*flipped, _UNARY["not"] | both]
     if number < 256:
         return [_EIGHT_BITS["const"] | target << 8 | number]
-    if number % 2 == 0 and (zeros := (number & -number).bit_length() - 1) and (zeros >= 8 or number >> zeros < 256):
+    if (
+        number % 2 == 0
+        and (zeros := (number & -number).bit_length() - 1)
+        and (zeros >= 8 or number >> zeros < 256)
+    ):
         return [*_constant(target, number >> zeros), _SHIFT["shl"] | zeros << 6 | both]
     low = number - 255 if number < 511 else number & 255
     return [*_constant(target, number - low), _EIGHT_BITS["add"] | target << 8 | low]
@@ -93,7 +101,9 @@ def _arithmetic(op: str, target: int, sources: list[int], number: int) -> list[i
 
 def _access(step: Step) -> int:
     value, base, *index = step.sources if step.target is None else [step.target, *step.sources]
-    kind = (_STORE_BY_REGISTER if index else _STORE_BY_OFFSET)[step.size] | (_LOAD if step.op == "load" else 0)
+    kind = (_STORE_BY_REGISTER if index else _STORE_BY_OFFSET)[step.size] | (
+        _LOAD if step.op == "load" else 0
+    )
     return kind | (index[0] if index else step.number // step.size) << 6 | base << 3 | value
 
 

@@ -258,7 +258,11 @@ class _Lowering:
                 raise self._refuse(node)
             return self._make(shift, value, number=number) if number else value
         if bits is not None and isinstance(op, ast.Mult | ast.FloorDiv):
-            return self._make("shl" if isinstance(op, ast.Mult) else "sar", value, number=bits) if bits else value
+            return (
+                self._make("shl" if isinstance(op, ast.Mult) else "sar", value, number=bits)
+                if bits
+                else value
+            )
         if bits is not None and isinstance(op, ast.Mod):
             return self._in_place("and", value, self._make("const", number=(1 << bits) - 1))
         if number and isinstance(op, ast.BitAnd) and 8 < (width := _power_of_two(number + 1) or 0) < 32:

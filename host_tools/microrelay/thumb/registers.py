@@ -158,7 +158,9 @@ def _colour(
     steps: list[Step], graph: _Graph, costs: Counter[int], parked: set[int], original: set[int]
 ) -> tuple[dict[int, int], set[int]]:
     """Low registers for the variables that get one, and the variables that do not."""
-    degrees = {variable: len(graph[variable] - parked) for variable in sorted(costs) if variable not in parked}
+    degrees = {
+        variable: len(graph[variable] - parked) for variable in sorted(costs) if variable not in parked
+    }
     order = []
     while degrees:
         easy = [variable for variable, degree in degrees.items() if degree < LOW]

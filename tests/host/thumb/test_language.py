@@ -10,7 +10,27 @@ from microrelay.thumb import twin_module, with_twins
 from support.emulator import require_emulator
 
 WORDS = 80
-CONSTANTS = [0, 1, 2, 3, 7, 8, 31, 32, 255, 256, 257, 510, 511, 1023, 4096, 65535, 70001, 0x12345678, 2**30 - 1]
+CONSTANTS = [
+    0,
+    1,
+    2,
+    3,
+    7,
+    8,
+    31,
+    32,
+    255,
+    256,
+    257,
+    510,
+    511,
+    1023,
+    4096,
+    65535,
+    70001,
+    0x12345678,
+    2**30 - 1,
+]
 
 
 class RandomKernel:
@@ -40,7 +60,9 @@ class RandomKernel:
             bits = self.random.choice([f"({right} & 31)", self.random.randrange(32)])
             return f"({left} {self.random.choice(['<<', '>>'])} {bits})"
         if kind == 8:
-            divisor = self.random.choice([f"({right} >> {self.random.randrange(2, 30)} | 1)", 1, 3, 16, 60, -7])
+            divisor = self.random.choice(
+                [f"({right} >> {self.random.randrange(2, 30)} | 1)", 1, 3, 16, 60, -7]
+            )
             return f"(({left} >> 2) {self.random.choice(['//', '%'])} {divisor})"
         if kind == 9:
             return f"({self.random.choice('-~')}{left})"
@@ -128,7 +150,9 @@ def test_random_kernels_match_viper():
     assert compare(range(8)) == ["True"] * 8
 
 
-@pytest.mark.parametrize("line", ["m[0] = abs(m[1])", "m[0] = UNKNOWN", "for i in range(3): pass", "return 1"])
+@pytest.mark.parametrize(
+    "line", ["m[0] = abs(m[1])", "m[0] = UNKNOWN", "for i in range(3): pass", "return 1"]
+)
 def test_what_the_language_lacks_is_refused_by_name(line):
     source = f"@micropython.viper\ndef kernel(m: ptr32):\n    {line}\nTASKS = ((kernel, 1, 0),)\n"
     with pytest.raises(InputError, match=r"relay/new\.py: kernel: `.*` is not allowed"):

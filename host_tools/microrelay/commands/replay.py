@@ -1,0 +1,150 @@
+"""Play recorded faults into the relay and say what it did.
+
+Without --settings, starter settings are derived from each record.
+"""
+
+import argparse
+import json
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from microrelay.commands import add_target_argument
+from microrelay.errors import InputError, TargetError
+from microrelay.records import parse_map, read_record, write_record
+from microrelay.relay import Relay
+from microrelay.result import Result
+from microrelay.settings import Settings, load_settings
+from microrelay.settings.starter import starter_settings
+from microrelay.summary import describe_starter, printable, summarise
+
+_RECORD_SUFFIXES = (".cfg", ".cff", ".csv")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("records", nargs="+", metavar="RECORD", help="COMTRADE (.cfg or .cff) or CSV")
+    parser.add_argument("--settings", type=Path, metavar="S.toml")
+    parser.add_argument("--map", metavar="ia=NAME,ib=#2,...", help="which channel is which")
+    add_target_argument(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON line a record")
+    parser.add_argument(
+        "--plot", type=Path, metavar="F", help="a .png, .svg or .pdf; numbered, if there are several records"
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="F",
+        help="as .cfg, .cff or .csv: the injected waveforms with the relay's signals; else the JSON lines",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = load_settings(args.settings) if args.settings else None
+    mapping = parse_map(args.map) if args.map else None
+    _check_outputs(args)
+    lines: list[str] = []
+    status = 0
+    try:
+        with Relay.open(args.target) as relay:
+            for index, record in enumerate(args.records):
+                try:
+                    result = _replay(relay, record, settings, mapping, args)
+                except InputError as error:  # one bad record does not cost the others their results
+                    if len(args.records) == 1:
+                        raise
+                    print(f"microrelay: {printable(str(error))}", file=sys.stderr)
+                    lines.append(json.dumps(_failure(record, args.target, error)))
+                    status, result = error.exit_status, None
+                else:
+                    starter = {"starter_settings": None if settings else result.settings.to_dict()}
+                    lines.append(json.dumps({"record": record} | result.to_json() | starter))
+                if args.json:
+                    print(lines[-1], flush=True)
+                if result:
+                    _present(result, record, index, args)
+    finally:
+        if lines and args.out and not _is_record(args.out):
+            args.out.parent.mkdir(parents=True, exist_ok=True)
+            args.out.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return status
+
+
+def _is_record(path: Path | None) -> bool:
+    return path is not None and path.suffix.lower() in _RECORD_SUFFIXES
+
+
+def _numbered(path: Path, index: int, args: argparse.Namespace) -> Path:
+    return path if len(args.records) == 1 else path.with_stem(f"{path.stem}-{index + 1}")
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    if args.plot:
+        from microrelay.plots import check_format
+
+        check_format(args.plot)
+    if not args.out:
+        return
+
+    def files(path: Path) -> set[Path]:
+        is_pair = path.suffix.lower() in (".cfg", ".dat")
+        suffixes = (".cfg", ".dat", ".CFG", ".DAT") if is_pair else (path.suffix,)
+        return {path.with_suffix(suffix).resolve() for suffix in suffixes} if path.name else set()
+
+    inputs = set().union(*(files(Path(name)) for name in (*args.records, args.settings) if name))
+    for index in range(len(args.records)):
+        if inputs & files(_numbered(args.out, index, args) if _is_record(args.out) else args.out):
+            raise InputError(f"--out {args.out} would overwrite an input; choose another name")
+
+
+def _replay(
+    relay: Relay,
+    record: str,
+    given: Settings | None,
+    mapping: dict[str, str] | None,
+    args: argparse.Namespace,
+) -> Result:
+    waveforms = read_record(record, mapping)
+    settings = given or starter_settings(waveforms, record)
+    try:
+        result = relay.replay(waveforms, settings, trace=bool(args.plot) or _is_record(args.out))
+    except (InputError, TargetError) as error:
+        raise (InputError if isinstance(error, InputError) else TargetError)(f"{record}: {error}") from None
+    return result if given else replace(result, notes=(describe_starter(settings), *result.notes))
+
+
+def _failure(record: str, target: str, error: InputError) -> dict[str, Any]:
+    unknown = dict.fromkeys(("trip", "trip_ms", "direction", "phases", "fault_type", "distance_km"))
+    return {
+        "record": record,
+        "target": target,
+        **unknown,
+        "tripped_by": [],
+        "events": [],
+        "error": str(error),
+    }
+
+
+def _present(result: Result, record: str, index: int, args: argparse.Namespace) -> None:
+    if args.json:
+        for note in result.notes:
+            print(printable(f"{record}: {note}"), file=sys.stderr)
+    else:
+        print(summarise(result, record), flush=True)
+    if args.plot:
+        from microrelay.plots import save
+        from microrelay.plots.replay import replay_figure
+
+        save(replay_figure(result, Path(record).name), _numbered(args.plot, index, args))
+    if _is_record(args.out) and result.waveforms:
+        time_ms = np.round(1000 * result.waveforms.time_s, 3)
+        digitals = {"trip": np.zeros(len(time_ms), bool)}
+        for event in result.events:
+            digitals.setdefault(event.signal, np.zeros(len(time_ms), bool))[time_ms >= event.ms] = event.state
+        args.out.parent.mkdir(parents=True, exist_ok=True)
+        trigger_s = (result.trip_ms or 0) / 1000
+        write_record(
+            _numbered(args.out, index, args), result.waveforms, digitals=digitals, trigger_s=trigger_s
+        )
