@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+
 from microrelay.records import read_record, write_record
 from microrelay.sampling import lead_in, resample
 from microrelay.text import MEGABYTE
@@ -81,9 +82,8 @@ def main() -> None:
                 work, size = partial(read, path), path.stat().st_size / MEGABYTE
                 print(f"{form:28}{scale:6}{size:9.2f}{cpu_s(work, 3):8.3f}{peak_bytes(work) / MEGABYTE:9.1f}")
     waveforms = resample(load(0.3), 3000.0)
-    print(
-        f"lead-in of 600 samples on 8 channels: {1e3 * cpu_s(partial(lead_in, waveforms, 50, 600), 200):.2f} ms"
-    )
+    lead_in_ms = 1e3 * cpu_s(partial(lead_in, waveforms, 50, 600), 200)
+    print(f"lead-in of 600 samples on 8 channels: {lead_in_ms:.2f} ms")
 
 
 if __name__ == "__main__":

@@ -24,12 +24,12 @@ _CYRILLIC = re.compile("[А-яЁёІіЇїЄєЈј]+")
 def read_bytes(path: Path | str, limit_bytes: int) -> bytes:
     """A file's content. One above the limit is refused without being read."""
     try:
-        too_large = Path(path).stat().st_size > limit_bytes
+        size = Path(path).stat().st_size
         with open(path, "rb") as file:
-            data = b"" if too_large else file.read(limit_bytes + 1)  # a pipe states no size
+            data = b"" if size > limit_bytes else file.read(size or limit_bytes + 1)  # a pipe states no size
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    if too_large or len(data) > limit_bytes:
+    if max(size, len(data)) > limit_bytes:
         raise InputError(
             f"{path}: larger than the limit of {limit_bytes / MEGABYTE:g} MB; split or shorten it"
         )

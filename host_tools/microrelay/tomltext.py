@@ -102,6 +102,8 @@ def _explain(message: str, text: str) -> str:
     elif assignment := _ASSIGNMENT.match(line):
         value = assignment["value"].strip()
         cause = next((hint for pattern, hint in _HINTS if re.fullmatch(pattern, value)), cause)
+    elif line.startswith("```"):
+        cause = "remove the code fence that was copied with the text"
     elif line.startswith((";", "//")):
         cause = "begin a comment with #"
     elif re.fullmatch(r"[\w -]+:.*|[\w-]+ [\w -]+=.*", line):

@@ -5,6 +5,7 @@ import random
 from typing import Literal
 
 import pytest
+
 from microrelay.errors import InputError
 from microrelay.tomlfile import MAX_TOML_BYTES, Table, load_toml
 from support.damage import damage

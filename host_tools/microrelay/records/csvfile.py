@@ -9,7 +9,7 @@ import numpy as np
 from microrelay.errors import InputError
 from microrelay.records import limits
 from microrelay.records.clock import clock_from_stamps
-from microrelay.records.csvnumbers import Rows, looks_numeric, split
+from microrelay.records.csvnumbers import Rows, is_remark, looks_numeric, split
 from microrelay.records.dat import check_sample_count
 from microrelay.records.naming import parse_unit
 from microrelay.records.recording import Analog, Recording
@@ -150,12 +150,16 @@ def _header_at(
     units = [""] * len(cells)
     for following, line in enumerate(lines[number + 1 :], number + 1):
         row = split(line, delimiter)
-        if not any(row) or row[0].startswith("#") or set(line) <= set(f"-= {delimiter}"):
+        if not any(row) or is_remark(row) or set(line) <= set(f"-= {delimiter}"):
             continue
         numeric = [column for column in times if column < len(row) and looks_numeric(row[column])]
         if numeric:  # of a date and a relative time, the relative time
             column = min(numeric, key=lambda column: ":" in row[column])
             return _Header(cells, delimiter, column, units, following)
+        if (
+            len(row) == len(cells) and sum(map(looks_numeric, row)) == len(row) - 1
+        ):  # a sample with a bad time
+            return _Header(cells, delimiter, times[0], units, following)
         if (
             any(units)
             or times[0] >= len(row)

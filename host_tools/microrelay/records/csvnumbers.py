@@ -35,6 +35,11 @@ def split(line: str, delimiter: str) -> list[str]:
     return [cell.strip(" \t\xa0\ufeff\u200b") for cell in cells]
 
 
+def is_remark(cells: list[str]) -> bool:
+    """Whether a row is a comment. A spreadsheet's #DIV/0! or #N/A is not one."""
+    return cells[0].startswith(("#", "//")) and not re.fullmatch(r"##+|#[^a-z ]+[!?]|#N/?[AV]", cells[0])
+
+
 def looks_numeric(cell: str) -> bool:
     return bool(
         re.fullmatch(r"[-+]?[.,]?[0-9][0-9.,]*(?:[eEdD][-+]?[0-9]+)?", cell[:60].translate(_SPACES))
@@ -85,7 +90,7 @@ class Rows:
         width, footer = len(self._header), None
         for number, line in enumerate(self._text.split("\n"), self._first_line):
             cells = split(line, self._delimiter)
-            if not any(cells) or cells[0].startswith(("#", "//")) or cells[:width] == self._header:
+            if not any(cells) or is_remark(cells) or cells[:width] == self._header:
                 continue
             time = cells[self._time_column] if self._time_column < len(cells) else ""
             if not (time[-1:].isdigit() and time[:1].isdigit()) and not looks_numeric(time):

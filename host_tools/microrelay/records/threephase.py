@@ -37,6 +37,9 @@ def complete(
             _reconcile_residual(signals, quantity, choices[f"{quantity}n"], cycle, recording)
     _add_third_current(signals, recording.notes)
     _add_phase_voltages(signals, recording.notes)
+    for quantity in "iv":
+        if 0 < len(absent := [quantity + phase for phase in "abc" if quantity + phase not in signals]) < 3:
+            recording.notes.append(f"The record has no {' or '.join(absent)}; the relay sees zero there.")
     return {name: signals[name] for name in CHANNELS if name in signals}
 
 

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+
 from microrelay.errors import InputError
 from microrelay.records import parse_map, read_record
 from support.recordfiles import assert_same, comtrade_file, feeder, phase_sum

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
 from microrelay.errors import InputError
 from microrelay.records import read_record
 from microrelay.sampling import resample
@@ -151,6 +152,8 @@ def test_columns_can_be_mapped_by_name_or_position(tmp_path):
         ("t,ia\n0,1\n0.002,2\n\n0.001,3\n", "line 5: time goes back"),
         ("t,ia\n0,1\n0.001,high\n0.002,3\n", "line 3, column ia: 'high' is not a number"),
         ("t,ia\n0,1\n,2\n0.002,3\n", "line 3: the time is ''"),
+        ("t,ia\n,1\n0.001,2\n0.002,3\n", "line 2: the time is ''"),
+        ("t,ia\n#DIV/0!,1\n0.001,2\n0.002,3\n", "line 2: the time is '#DIV/0!'"),
         ("t,ia\n0,1\n0.001,inf\n0.002,3\n", "ia goes beyond"),
         ("t,ia,ib\n0,1,1\n0.001,2\n0.002,3,3\n", "line 3 has 2 cells"),
         ("t,ia\n0,000,1,5\n0,001,2,5\n", "decimal commas need semicolons"),

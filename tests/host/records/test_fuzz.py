@@ -5,6 +5,7 @@ import random
 
 import numpy as np
 import pytest
+
 from microrelay.errors import InputError
 from microrelay.records import read_record
 from microrelay.sampling import lead_in, resample

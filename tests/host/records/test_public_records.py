@@ -5,6 +5,7 @@ import shutil
 import comtrade
 import numpy as np
 import pytest
+
 from microrelay.errors import InputError
 from microrelay.records import read_record
 

@@ -5,6 +5,7 @@ from datetime import datetime
 import comtrade
 import numpy as np
 import pytest
+
 from microrelay.errors import InputError
 from microrelay.records import read_record, write_record
 from microrelay.waveforms import Waveforms
