@@ -8,7 +8,6 @@ M is current over pickup and D the time multiplier. Every curve has the form
 The constants are those collected by I. Stefani (2021) and A. Lukes (2019).
 """
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -166,23 +165,24 @@ def find_curve(name: str, user_curve: UserCurve | None = None) -> Curve:
     return CURVES[name]
 
 
-def carry_over_s(steps: Iterable[tuple[float, float]]) -> float:
+@overload
+def carry_over_s(steps: Iterable[tuple[float, float]]) -> float: ...
+@overload
+def carry_over_s(steps: Iterable[tuple[Floats, Floats]]) -> Floats: ...
+def carry_over_s(steps: Iterable[tuple[float | Floats, float | Floats]]) -> float | Floats:
     """When a stage operates under a current that changes in steps, or infinity if it does not.
 
     Each step is (its duration, the operate time at its current); the last duration may be infinite.
     The stage operates when ∫dt/t = 1: after T at I1, that is at T + t(I2)·(1 - T/t(I1)).
     A step below pickup has an infinite operate time and resets the stage at once. For inverse reset,
-    give that step the negative of its reset time instead.
+    give that step the negative of its reset time instead. Arrays stand for many cases at once.
     """
-    elapsed_s = travel = 0.0
-    for duration_s, time_s in steps:
-        if time_s == math.inf:
-            travel = 0.0
-        elif time_s < 0:
-            travel = max(0.0, travel + duration_s / time_s)
-        elif (1 - travel) * time_s <= duration_s:
-            return elapsed_s + (1 - travel) * time_s
-        else:
-            travel += duration_s / time_s
-        elapsed_s += duration_s
-    return math.inf
+    elapsed_s, travel, operates_s = np.zeros(()), np.zeros(()), np.full((), np.inf)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for duration_s, time_s in steps:
+            left_s = (1 - travel) * time_s
+            reached = np.isinf(operates_s) & (time_s >= 0) & (left_s <= duration_s)
+            operates_s = np.where(reached, elapsed_s + left_s, operates_s)
+            travel = np.where(np.isinf(time_s), 0, np.maximum(0, travel + np.divide(duration_s, time_s)))
+            elapsed_s = elapsed_s + duration_s
+    return operates_s if operates_s.ndim else float(operates_s)

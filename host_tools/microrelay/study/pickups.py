@@ -1,0 +1,133 @@
+"""The rules for pickups and direction. Each gives a value and the reason for it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from microrelay.study.cases import Cases
+from microrelay.study.devices import Device
+from microrelay.study.network import Bools
+from microrelay.study.places import Place
+from microrelay.study.seen import level_a
+from microrelay.study.spec import Measures, Rules
+
+_OVERREACH = 1.25
+_LAST_RELAY_SHARE = 0.5
+_INRUSH_LOADS = 6
+_ABOVE_PRIMARY = 1.1
+_UNBALANCE_SHARE = 0.2  # of the phase pickup, for earth and negative-sequence stages
+_MEASURING_RANGE = 200  # greatest fault over pickup
+_SECURITY = 1.1  # pickup over the greatest current of an outside fault, without direction
+_NO_LOAD_A = 0.5
+
+
+def greatest_load_a(place: Place, measures: Measures, reverse: bool = False) -> float:
+    """The greatest load current in the direction of the load, or against it."""
+    forward = (place.flows_a @ place.flows_a[0].conj()).real >= 0
+    if np.abs(place.flows_a[0]).max() < _NO_LOAD_A:
+        forward[1:] = False
+    stated_a = place.spec.load_a if measures == "phase" and not reverse else 0.0
+    return float(level_a(place.flows_a[forward != reverse], measures, place.bus).max(initial=stated_a))
+
+
+@dataclass(frozen=True)
+class Pickups:
+    """For `devices[index]`, which backs up the devices at `primaries`."""
+
+    cold: Cases
+    hot: Cases
+    devices: Sequence[Device]
+    index: int
+    primaries: Sequence[int]
+    rules: Rules
+
+    @property
+    def _place(self) -> Place:
+        return self.devices[self.index].place
+
+    def _greatest_a(self, mask: Bools, measures: Measures) -> float:
+        seen = self.cold.seen(self.index, np.flatnonzero(mask & self.cold.judged))
+        return float(seen.level_a(measures).max(initial=0))
+
+    def _close_in_a(self, measures: Measures) -> float:
+        return self._greatest_a(self.cold.ahead_of == self.index, measures)
+
+    def delayed(self, measures: Measures, has_earth_stage: bool) -> tuple[float, str]:
+        """Above load; and above the devices downstream, as far as sensitivity allows."""
+        load_a, factor = greatest_load_a(self._place, measures), self.rules.load_factor
+        needed = (factor * load_a, f"{factor:g} × the load of {load_a:.0f} A")
+        wishes = [(max(self._close_in_a(measures) / _MEASURING_RANGE, 1), "0.5% of the close-in fault")]
+        if measures != "phase":
+            wishes.append(
+                (_UNBALANCE_SHARE * self.delayed("phase", True)[0], "20% of the phase rule's pickup")
+            )
+        elif load_a < _NO_LOAD_A:
+            wishes.append((self._place.elements[0].rating_a, "the branch's rating, as it has no load"))
+        for primary in (self.devices[index] for index in self.primaries):
+            theirs_a = [s.pickup_a for s in primary.stages if s.measures == measures]
+            if primary.link and measures == "phase":
+                theirs_a.append(float(primary.link.clear.current_a[0]))
+            ratio = primary.place.bus.base_v / self._place.bus.base_v
+            wishes.append(
+                (_ABOVE_PRIMARY * ratio * min(theirs_a, default=0), f"1.1 × that of {primary.name}")
+            )
+        wish_a, reason = max(wishes)
+        limit_a = self._sensitivity_limit_a(measures, has_earth_stage)
+        if _rounded(wish_a) > limit_a > _NO_LOAD_A:
+            wish_a, reason = _rounded(limit_a, up=False), "the most that sensitivity allows"
+        return max((_rounded(needed[0]), needed[1]), (_rounded(wish_a), reason), key=lambda pair: pair[0])
+
+    def _sensitivity_limit_a(self, measures: Measures, has_earth_stage: bool) -> float:
+        hot = self.hot
+        own = hot.is_one_phase if measures != "phase" else ~hot.is_one_phase | (not has_earth_stage)
+        limits_a = []
+        for mask, ratio in (
+            (hot.main_zone(self.index), self.rules.main_sensitivity),
+            (hot.backup_zone(self.index), self.rules.backup_sensitivity),
+        ):
+            seen = hot.seen(self.index, np.flatnonzero(mask & own))
+            limits_a.append(float(seen.level_a(measures).min(initial=np.inf)) / ratio)
+        return min(limits_a)
+
+    def instantaneous(self, measures: Measures) -> tuple[float, str]:
+        """Short of the next devices; for the last relay, well into its own zone."""
+        inrush_a = _INRUSH_LOADS * greatest_load_a(self._place, measures)
+        choices = [(max(inrush_a, 1), "6 × the load")]
+        for primary in self.primaries:
+            fault_a = self._greatest_a(self.cold.ahead_of == primary, measures)
+            choices.append((_OVERREACH * fault_a, f"125% of the fault at {self.devices[primary].name}"))
+        if not self.primaries:
+            choices.append((_LAST_RELAY_SHARE * self._close_in_a(measures), "50% of the close-in fault"))
+        pickup_a, reason = max(choices)
+        return _rounded(pickup_a), reason
+
+    def instantaneous_reaches(self) -> bool:
+        zones = self.cold.layout.zones
+        is_graded = not zones.is_bypassed(self.index) and not zones.faces_grid(self.index)
+        return is_graded and self.instantaneous("phase")[0] < self._close_in_a("phase")
+
+    def sees_earth_faults(self) -> bool:
+        if len(self._place.phases) < 2:
+            return False
+        earth_a = self._greatest_a(self.cold.main_zone(self.index) & self.cold.is_one_phase, "earth")
+        return earth_a > self.rules.main_sensitivity * self.delayed("earth", True)[0]
+
+    def need_for_direction(self, measures: Measures, pickup_a: float) -> str:
+        """Why a stage with this pickup must look forward only. Empty if it need not, or cannot."""
+        if len(self._place.bus.phases) < 3:
+            return ""
+        outside_a = self._greatest_a(self.cold.outside(self.index), measures)
+        if _SECURITY * outside_a > pickup_a:
+            return f"it carries {outside_a:.0f} A to a fault behind it"
+        export_a = greatest_load_a(self._place, measures, reverse=True)
+        return f"generation exports {export_a:.0f} A" if self.rules.load_factor * export_a > pickup_a else ""
+
+
+def _rounded(value: float, up: bool = True) -> float:
+    """To three figures, as a person would set it."""
+    if value <= 0:
+        return 0.0
+    step = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return round(step * (math.ceil(value / step - 1e-9) if up else math.floor(value / step)), 6)
