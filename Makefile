@@ -31,7 +31,10 @@ $(READY): pyproject.toml
 	touch $@
 
 # MicroPython's stubs replace the standard library's, so they stay out of the environment.
-$(STUBS): .ci/stubs.txt $(READY)
+$(STUBS): Makefile $(READY)
 	rm -rf .stubs
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --target .stubs/rp2 -r .ci/stubs.txt
+	for port in rp2 stm32 unix; do \
+	    $(BIN)/pip install --quiet --disable-pip-version-check --no-deps --target .stubs/$$port \
+	        micropython-stdlib-stubs==1.29.0.post2 micropython-$$port-stubs==1.29.0.post1 || exit 1; \
+	done
 	touch $@
