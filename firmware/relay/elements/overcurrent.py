@@ -20,11 +20,12 @@ _STAGES = const(0x3F)
 _K_PICKUP = const(0)
 _K_DROPOUT = const(1)
 _K_WATCHES = const(2)  # bytes from m to the level
-_K_SURE = const(3)  # permits needed to start and to operate
-_K_HELD = const(4)  # permits needed to stay started
-_K_DELAY = const(5)  # samples; -1 leaves the timing to a curve
-_K_WORDS = const(6)
-LIMITS = ((2, 0, 1 << 20), (1, 0, 4 * _EARTH_RMS), (2, 0, 0xFFFF), (1, -1, 1 << 29)) * 6 + ((1, 0, 0),)
+_K_TO_START = const(3)  # the permits needed
+_K_TO_HOLD = const(4)
+_K_TO_OPERATE = const(5)
+_K_DELAY = const(6)  # samples; -1 leaves the timing to a curve
+_K_WORDS = const(7)
+LIMITS = ((2, 0, 1 << 20), (1, 0, 4 * _EARTH_RMS), (3, 0, 0xFFFFFF), (1, -1, 1 << 29)) * 6 + ((1, 0, 0),)
 
 STATE_WORDS = 6  # each stage's samples since pickup
 TIMER_WORDS = 6
@@ -46,17 +47,18 @@ def run(m: ptr32):
     while k[_K_PICKUP]:
         level = ptr32(int(m) + k[_K_WATCHES])[0]
         if started & bit:
-            if level >= k[_K_DROPOUT] and not missing & k[_K_HELD]:
+            if level >= k[_K_DROPOUT] and not missing & k[_K_TO_HOLD]:
                 starts |= bit
                 if timer[0] < k[_K_DELAY]:
                     timer[0] += 1
-                if timer[0] >= k[_K_DELAY] and not missing & k[_K_SURE] and k[_K_DELAY] >= 0:
+                if timer[0] >= k[_K_DELAY] and not missing & k[_K_TO_OPERATE] and k[_K_DELAY] >= 0:
                     m[_OPERATES] |= bit
-        elif level > k[_K_PICKUP] and not missing & k[_K_SURE]:
-            starts |= bit
+        else:
             timer[0] = 0
-            if not k[_K_DELAY]:
-                m[_OPERATES] |= bit
+            if level > k[_K_PICKUP] and not missing & k[_K_TO_START]:
+                starts |= bit
+                if not k[_K_DELAY]:
+                    m[_OPERATES] |= bit
         k = ptr32(int(k) + 4 * _K_WORDS)
         timer = ptr32(int(timer) + 4)
         bit <<= 1

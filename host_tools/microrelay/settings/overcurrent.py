@@ -1,27 +1,52 @@
-"""The `[[overcurrent]]` stages."""
+"""The `[[overcurrent]]` stages, and the `[inrush]` restraint that they may ask for."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from microrelay.curves import Curve, UserCurve, find_curve
 from microrelay.firmware.constants import constants, layout
-from microrelay.settings.build import PHASE_CURRENTS, Build, lay_out
-from microrelay.settings.system import CURRENT_RANGE
+from microrelay.settings.build import PHASE_CURRENTS, Build, Probe, lay_out
+from microrelay.settings.rates import Timing, tabulate
+from microrelay.settings.system import CURRENT_RANGE, System
 from microrelay.tomlfile import Table
 
 MOST_STAGES = 6
 LEAST_PICKUP = 0.005
 """Times the CT's rating: three counts."""
+LONGEST_S = 36_000
 
 _ELEMENT = "elements.overcurrent"
+_INVERSE = "elements.inverse"
 _LEVELS = {
-    "phase": layout.PHASE_LEVEL,
-    "earth": layout.LEVEL + layout.IN,
-    "negative": layout.LEVEL + layout.I2,
+    ("phase", "fundamental"): layout.PHASE_LEVEL,
+    ("phase", "rms"): layout.PHASE_RMS,
+    ("earth", "fundamental"): layout.LEVEL + layout.IN,
+    ("earth", "rms"): layout.EARTH_RMS,
+    ("negative", "fundamental"): layout.LEVEL + layout.I2,
 }
 _PERMITS = {"phase": layout.PHASE_PERMITS, "earth": layout.EARTH_PERMITS, "negative": layout.NEGATIVE_PERMITS}
 _SIDES = {"forward": layout.PERMIT_FORWARD, "reverse": layout.PERMIT_REVERSE, "none": 0}
+_RESTRAINED_CYCLES = 0.5
+"""The least delay of a restrained stage: the time that the harmonic needs to show."""
+
+
+def current_level(system: System, channel: str, amperes: float, key: str) -> int:
+    """The firmware's level for a current setting, which must be one that the input can read."""
+    rated_a = system.earth_ct_a if channel == "in" else system.ct_primary_a
+    if not LEAST_PICKUP * rated_a <= amperes < CURRENT_RANGE * rated_a:
+        raise ValueError(
+            f"{key} = {amperes:g} is outside what a {rated_a:g} A CT reads, "
+            f"{LEAST_PICKUP * rated_a:g} to {CURRENT_RANGE * rated_a:g} A"
+        )
+    return system.level(channel, amperes)
+
+
+def measure_rms(build: Build) -> None:
+    build.put("measure.rms")
+    build.probes["i_rms"] = Probe(layout.PHASE_RMS, build.system.per_level("ia"))
+    build.probes["in_rms"] = Probe(layout.EARTH_RMS, build.system.per_level("in"))
 
 
 class Stage(Table):
@@ -29,55 +54,156 @@ class Stage(Table):
     measures: Literal["phase", "earth", "negative"] = "phase"
     direction: Literal["forward", "reverse", "none"] = "none"
     pickup_a: float = Field(gt=0)
-    curve: Literal["definite"] = "definite"
-    delay_s: float = Field(default=0, ge=0, le=36_000)
-    quantity: Literal["fundamental"] = "fundamental"
+    curve: str = "definite"
+    user_curve: UserCurve | None = None
+    time_multiplier: float = Field(default=1, ge=0.001, le=1000)
+    delay_s: float = Field(default=0, ge=0, le=LONGEST_S)
+    """The definite time or, on a curve, the least time."""
+    reset: Literal["instant", "inverse"] = "instant"
+    reset_s: float | None = Field(default=None, gt=0, le=LONGEST_S)
+    quantity: Literal["fundamental", "rms"] | None = None
     dropout_ratio: float = Field(default=0.96, ge=0.5, le=0.99)
+    inrush_restraint: bool = False
     peak_detector: bool = True
     action: Literal["trip", "alarm"] = "trip"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        curve = self.inverse_curve
+        if self.measures == "negative" and self.quantity == "rms":
+            raise ValueError('negative sequence has no true RMS; set quantity = "fundamental"')
+        if self.reset_s is not None and self.reset != "inverse":
+            raise ValueError('reset_s has no effect without reset = "inverse"')
+        if curve is None:
+            forgotten = "time_multiplier" in self.model_fields_set and "curve" not in self.model_fields_set
+            if forgotten or self.user_curve or self.reset == "inverse":
+                key = "time_multiplier" if forgotten else "user_curve" if self.user_curve else "inverse reset"
+                raise ValueError(f"{key} has no effect on a definite-time stage; set curve, or remove it")
+        elif curve.scale(self.time_multiplier) <= 0:
+            raise ValueError(f"time_multiplier = {self.time_multiplier:g} gives no time; use 0.5 or more")
+        elif self.reset == "inverse" and self.reset_s is None and curve.reset_s is None:
+            raise ValueError(f"curve {self.curve} has no standard reset time; add reset_s")
+        return self
+
+    @property
+    def inverse_curve(self) -> Curve | None:
+        return None if self.curve == "definite" else find_curve(self.curve, self.user_curve)
 
     @property
     def channel(self) -> str:
         """The input whose scale the stage works on."""
         return "in" if self.measures == "earth" else "ia"
 
-    def words(self, build: Build, key: str) -> list[int]:
-        system = build.system
-        rated_a = system.earth_ct_a if self.measures == "earth" else system.ct_primary_a
-        if not LEAST_PICKUP * rated_a <= self.pickup_a < CURRENT_RANGE * rated_a:
-            raise ValueError(
-                f"{key}.pickup_a = {self.pickup_a:g} is outside what a {rated_a:g} A CT reads, "
-                f"{LEAST_PICKUP * rated_a:g} to {CURRENT_RANGE * rated_a:g} A"
-            )
-        pickup = system.level(self.channel, self.pickup_a)
-        fast = self.measures == "phase" and self.peak_detector and self.delay_s == 0
+    @property
+    def on_rms(self) -> bool:
+        """The motor curve is about heat, so it takes true RMS unless told otherwise."""
+        unasked = self.quantity is None and self.curve == "motor" and self.measures != "negative"
+        return self.quantity == "rms" or unasked
+
+    def least_delay_s(self, system: System) -> float:
+        return max(self.delay_s, self.inrush_restraint * _RESTRAINED_CYCLES / system.frequency_hz)
+
+    def values(self, system: System, key: str) -> dict[str, int]:
+        """The stage's words, by name."""
+        pickup = current_level(system, self.channel, self.pickup_a, f"{key}.pickup_a")
+        delay = system.samples(self.least_delay_s(system)) if self.curve == "definite" else -1
+        level = _LEVELS[self.measures, "rms" if self.on_rms else "fundamental"]
+        if level == layout.PHASE_LEVEL and self.peak_detector and delay == 0:
+            level = layout.FAST_LEVEL
         field = _PERMITS[self.measures]
         held = _SIDES[self.direction] * (field & -field)
-        return lay_out(
-            _ELEMENT,
-            {
-                "pickup": pickup,
-                "dropout": round(pickup * self.dropout_ratio),
-                "watches": 4 * (layout.FAST_LEVEL if fast else _LEVELS[self.measures]),
-                "sure": held << layout.SURE_SHIFT,
-                "held": held,
-                "delay": system.samples(self.delay_s),
-            },
+        sure = held << layout.SURE_SHIFT
+        inrush = constants("elements.inrush")
+        restrained = self.inrush_restraint << (self.measures == "earth")
+        return {
+            "pickup": pickup,
+            "dropout": round(pickup * self.dropout_ratio),
+            "watches": 4 * level,
+            "to_start": sure | restrained * inrush.NO_LASTING_HARMONIC,
+            "to_hold": held | restrained * inrush.NO_LASTING_HARMONIC,
+            "to_operate": sure | restrained * inrush.NO_HARMONIC,
+            "delay": delay,
+        }
+
+    def timing(self, curve: Curve, system: System, dropout: int) -> Timing:
+        inverse = self.reset == "inverse"
+        return Timing(
+            curve=curve,
+            multiplier=self.time_multiplier,
+            pickup=self.pickup_a / system.per_level(self.channel),
+            dropout=dropout,
+            least_s=self.least_delay_s(system),
+            reset_s=curve.reset_time_s(0.0, self.time_multiplier, self.reset_s) if inverse else 0,
+            rota_s=layout.ROTA / system.rate_hz,
         )
 
 
+class Inrush(Table):
+    """Tunes the restraint. It acts only on stages with `inrush_restraint = true`."""
+
+    second_harmonic_percent: float = Field(default=15, ge=5, le=60)
+    release_a: float | None = Field(default=None, gt=0, le=1e7)
+    """No restraint above this current."""
+
+    def compile(self, stages: Sequence[Stage], build: Build) -> None:
+        system = build.system
+        restrained = [stage for stage in stages if stage.inrush_restraint]
+        if not restrained:
+            return
+        never = 1 << 21
+        least = {"ia": never, "in": never}
+        for stage in restrained:
+            level = system.level(stage.channel, stage.pickup_a * stage.dropout_ratio)
+            least[stage.channel] = min(least[stage.channel], level // 2)  # an RMS stage sees more than this
+        release_a = self.release_a or CURRENT_RANGE / 2 * system.ct_primary_a
+        sums_per_level = 5 * layout.WAVE_SCALE / 16 / 64
+        build.put(
+            "elements.inrush",
+            ratio=round(256 * sums_per_level * self.second_harmonic_percent / 100),
+            least=list(least.values()),
+            release=[min(system.level(channel, release_a), never) for channel in least],
+        )
+        word = constants("elements.inrush").S_HARMONIC
+        for side, (name, channel) in enumerate((("i_second", "ia"), ("in_second", "in"))):
+            scale = system.per_level(channel) / sums_per_level
+            build.probes[name] = Probe(word + side, scale, "elements.inrush")
+
+
 def compile_stages(stages: Sequence[Stage], build: Build) -> None:
-    words: list[int] = []
+    curves: dict[int, tuple[Timing, dict[str, int]]] = {}
     for index, stage in enumerate(stages):
         key = f"overcurrent[{index + 1}]"
-        build.function(1 << index, stage.name or f"stage {index + 1}", trips=stage.action == "trip")
+        name = stage.name or f"stage {index + 1}"
+        build.function(1 << index, name, trips=stage.action == "trip")
         build.need(("in",) if stage.measures == "earth" else PHASE_CURRENTS, key)
-        own = stage.words(build, key)
-        words += own
+        values = stage.values(build.system, key)
+        build.sections.setdefault(_ELEMENT, []).extend(lay_out(_ELEMENT, values))
+        if stage.on_rms:
+            measure_rms(build)
+        if curve := stage.inverse_curve:
+            curves[index] = stage.timing(curve, build.system, values["dropout"]), values
+            build.probes[f"{name} progress"] = Probe(index, 1 / constants(_INVERSE).COMPLETE, _INVERSE)
+        elif values["delay"]:
+            build.probes[f"{name} progress"] = Probe(index, 1 / values["delay"], _ELEMENT)
         if stage.measures == "phase":
-            pickup = own[constants(_ELEMENT).K_PICKUP]
-            build.fault_level = min(pickup, build.fault_level or pickup)
+            build.fault_level = min(values["pickup"], build.fault_level or values["pickup"])
             if stage.direction != "none":
                 build.need_direction(key)
-    if stages:
-        build.sections[_ELEMENT] = words
+    if curves:
+        build.sections[_INVERSE] = _curve_words(curves)
+
+
+def _curve_words(curves: dict[int, tuple[Timing, dict[str, int]]]) -> list[int]:
+    k = constants(_INVERSE)
+    words: list[int] = [0] * k.K_TABLE
+    tables = tabulate([timing for timing, _ in curves.values()])
+    for (index, (_, values)), rows in zip(curves.items(), tables, strict=True):
+        head = {
+            "rows": len(rows),
+            "first": len(words),
+            "watches": values["watches"],
+            "needs": values["to_operate"],
+        }
+        words[index * k.K_WORDS : (index + 1) * k.K_WORDS] = lay_out(_INVERSE, head)
+        words += [word for row in rows for word in row]
+    return words
