@@ -1,4 +1,4 @@
-"""A network written for ngspice from docs/networks.md: phase by phase, with coupled inductors and a real neutral.
+"""A network written for ngspice: phase by phase, with coupled inductors and a real neutral.
 
 It shares no code with the simulator, which works in Clarke's components and never steps through time.
 """

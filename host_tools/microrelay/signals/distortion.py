@@ -66,7 +66,7 @@ class CurrentTransformer:
 
 
 class Distorter:
-    """Applies a distortion to consecutive pieces of a signal. It settles on the first, unless told to before."""
+    """Distorts consecutive pieces of a signal. It settles on the first, unless it has already."""
 
     def __init__(self, distortion: Distortion, frequency_hz: float, seed: int = 0) -> None:
         self._flaws = distortion

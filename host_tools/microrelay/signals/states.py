@@ -154,8 +154,10 @@ def from_phases(currents: Floats, voltages: Floats, rate_hz: float, nominal_hz: 
     return Waveforms(rate_hz, channels, nominal_hz)
 
 
-def phasors(state: State, progress: Floats, rotation: str = "ABC") -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
-    """Currents in amperes and voltages in per unit, a row for each phase, at fractions of the state's time."""
+def phasors(
+    state: State, progress: Floats, rotation: str = "ABC"
+) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+    """Amperes and per-unit voltages, a row for each phase, at fractions of the state's time."""
 
     def level(name: str) -> Floats:
         start, end = np.array(getattr(state, name))[:, None], getattr(state.ramp_to, name)

@@ -5,6 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
+
 from microrelay.network import FAULT_TYPES, Fault, Feeder, load_network, radial_network, simulate
 from support.phasors import phasor
 from support.spice import ngspice
@@ -49,7 +50,8 @@ def opendss_currents(network, fault):
             + 3 * {"solid": 0, "resistor": source.earthing_ohm, "isolated": 1e7}[source.earthing]
         )
         script.append(
-            f"new vsource.s{k} bus1={bus[source.bus]} basekv={kv} pu={source.voltage_pu} angle={source.angle_deg}"
+            f"new vsource.s{k} bus1={bus[source.bus]} basekv={kv} pu={source.voltage_pu}"
+            f" angle={source.angle_deg}"
             f" z1=[{source.r1_ohm} {source.x1_ohm + 1e-9}] z0=[{z0.real} {z0.imag + 1e-9}]"
         )
     for line in network.line:
@@ -57,8 +59,8 @@ def opendss_currents(network, fault):
         points = [bus[line.buses[0]], *inner, bus[line.buses[1]]]
         script += [
             f"new line.{line.name}_{k} bus1={points[k]} bus2={points[k + 1]} length={line.length_km / 20}"
-            f" r1={line.r1_ohm_per_km} x1={line.x1_ohm_per_km} r0={line.r0_ohm_per_km} x0={line.x0_ohm_per_km}"
-            f" c1={line.c1_nf_per_km} c0={line.c0_nf_per_km}"
+            f" r1={line.r1_ohm_per_km} x1={line.x1_ohm_per_km}"
+            f" r0={line.r0_ohm_per_km} x0={line.x0_ohm_per_km} c1={line.c1_nf_per_km} c0={line.c0_nf_per_km}"
             for k in range(20)
         ]
     script += [

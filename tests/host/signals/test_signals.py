@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
 from microrelay.errors import InputError
 from microrelay.signals import (
     DISTURBANCES,

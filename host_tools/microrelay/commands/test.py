@@ -1,0 +1,171 @@
+"""Run test plans on a target.
+
+Exit status: 0 every case passed, 1 a case failed, 2 a plan is wrong, 3 the target failed.
+"""
+
+import argparse
+import contextlib
+import itertools
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from tqdm import tqdm
+
+from microrelay.commands import add_target_argument
+from microrelay.errors import InputError, MicrorelayError, TargetError
+from microrelay.plans.export import export
+from microrelay.plans.junit import JUnit
+from microrelay.plans.outcome import Outcome
+from microrelay.plans.runner import Work, load_plan, run_work
+from microrelay.plans.summary import Section, Summary, printable, tally
+
+CASES_FOR_A_WORKER = 150  # fewer do not repay its start
+MOST_JOBS = 64
+MOST_FILES = 1000
+RECORD_SUFFIXES = (".cfg", ".cff", ".csv")
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("plans", nargs="+", type=Path, metavar="PLAN.toml")
+    add_target_argument(parser)
+    parser.add_argument("--case", metavar="ID", help="run only this test (3) or case (3.17) of one plan")
+    parser.add_argument(
+        "--list", action="store_true", help="check the plans and list their cases; run nothing"
+    )
+    parser.add_argument("--verbose", action="store_true", help="show every case, even of a long test")
+    parser.add_argument(
+        "--jobs", type=int, metavar="N", help="simulators to run at once (default: the cores, for a long run)"
+    )
+    parser.add_argument("--junit", type=Path, metavar="F", help="write JUnit XML")
+    parser.add_argument("--report", type=Path, metavar="F.html", help="write a self-contained HTML report")
+    parser.add_argument(
+        "--export", type=Path, metavar="F", help="write each case as a record: .cfg, .cff or .csv"
+    )
+    parser.add_argument("--plot", type=Path, metavar="F", help="draw each case: .png, .svg or .pdf")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.case and len(args.plans) > 1:
+        raise InputError("--case names a case of one plan; give only that plan")
+    work = [selected for path in args.plans for selected in load_plan(path).select(args.case)]
+    if args.list:
+        for test, indices in work:
+            for case in map(test.case, indices):
+                print(printable(f"{test.path} {case.id} {test.name} {case.label}".rstrip()))
+        return 0
+    total = sum(len(indices) for _, indices in work)
+    jobs = _jobs(args, total)
+    _prepare_outputs(args, total)
+    summary = Summary(args.target, keep_pictures=bool(args.report), list_all=args.verbose)
+    started = time.monotonic()
+    with tempfile.TemporaryFile("w+", encoding="utf-8") as spool:
+        junit = JUnit(spool)
+
+        def keep(outcome: Outcome) -> None:
+            if args.junit:
+                junit.add(outcome)
+            _write_case(args, outcome, total)
+
+        try:
+            _run_sections(work, args, jobs, summary, keep)
+        except BaseException as error:
+            reason = str(error) if isinstance(error, MicrorelayError | OSError) else "it was interrupted"
+            summary.stopped = f"The run stopped after {summary.counts.total():,} of {total:,} cases: {reason}"
+            raise
+        finally:
+            _write_reports(args, summary, junit)
+            print(
+                printable(
+                    f"\n{tally(summary.counts)} on {summary.where} in {time.monotonic() - started:.1f} s"
+                )
+            )
+    if summary.counts["error"]:
+        raise TargetError(
+            f"{args.target}: it failed during {summary.counts['error']} of the cases; see ERROR above"
+        )
+    return 1 if summary.counts["failed"] else 0
+
+
+def _run_sections(
+    work: Work, args: argparse.Namespace, jobs: int, summary: Summary, keep: Callable[[Outcome], None]
+) -> None:
+    total = sum(len(indices) for _, indices in work)
+    outcomes = run_work(work, args.target, jobs=jobs, whole=bool(args.export or args.plot))
+    with contextlib.closing(outcomes), tqdm(total=total, unit="case", disable=None, leave=False) as bar:
+        for test, indices in work:
+            lines = (
+                [] if summary.sections and summary.sections[-1].test.path == test.path else [f"\n{test.path}"]
+            )
+            summary.sections.append(section := Section(test, len(indices)))
+            try:
+                for outcome in itertools.islice(outcomes, len(indices)):
+                    summary.add(outcome)
+                    keep(outcome)
+                    bar.update()
+            finally:
+                if section.counts:
+                    bar.write(printable("\n".join([*lines, *section.lines()])))
+
+
+def _jobs(args: argparse.Namespace, total: int) -> int:
+    every_playback = args.export or args.plot  # workers send back only a few
+    if args.jobs is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        shared = args.target.partition(":")[0] == "sim" and not every_playback
+        return max(1, min(cores, MOST_JOBS, total // CASES_FOR_A_WORKER)) if shared else 1
+    if not 1 <= args.jobs <= MOST_JOBS:
+        raise InputError(f"--jobs {args.jobs}: give 1 to {MOST_JOBS}")
+    return 1 if every_playback else int(args.jobs)
+
+
+def _prepare_outputs(args: argparse.Namespace, total: int) -> None:
+    """Find out now, not after a long run, that a file cannot be written."""
+    for flag, suffixes in (
+        ("junit", ()),
+        ("report", ()),
+        ("export", RECORD_SUFFIXES),
+        ("plot", PLOT_SUFFIXES),
+    ):
+        path: Path | None = getattr(args, flag)
+        if path is None:
+            continue
+        if suffixes and path.suffix.lower() not in suffixes:
+            raise InputError(f"--{flag} {path}: the name must end in {', '.join(suffixes)}")
+        if suffixes and total > MOST_FILES:
+            raise InputError(
+                f"--{flag} would write {total:,} files and the limit is {MOST_FILES:,}; use --case"
+            )
+        if path.suffix.lower() == ".toml" or path.is_dir():
+            raise InputError(f"--{flag} {path}: that is a folder or a TOML file; name the file to write")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise InputError(f"--{flag} {path}: it cannot be written; choose another place")
+
+
+def _write_case(args: argparse.Namespace, outcome: Outcome, total: int) -> None:
+    def named(path: Path) -> Path:
+        plan = f"-{outcome.plan.stem}" if len(args.plans) > 1 else ""
+        return (
+            path if total == 1 else path.with_stem(f"{path.stem}{plan}-{outcome.case_id.replace('.', '-')}")
+        )
+
+    if outcome.playback and args.export:
+        export(named(args.export), outcome.playback, f"{outcome.plan.stem} {outcome.case_id}")
+    if outcome.playback and args.plot:
+        from microrelay import plots  # matplotlib is slow to import
+        from microrelay.plans.charts import waveform_chart
+
+        plots.save(waveform_chart(outcome.playback, outcome.test_name), named(args.plot))
+
+
+def _write_reports(args: argparse.Namespace, summary: Summary, junit: JUnit) -> None:
+    if args.junit:
+        junit.write(args.junit, summary)
+    if args.report:
+        from microrelay.plans.report import write_report
+
+        write_report(args.report, summary)

@@ -1,0 +1,131 @@
+"""What is kept of a run, in bounded memory, and its table for the terminal."""
+
+import re
+from array import array
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from microrelay.plans.outcome import Outcome, Status
+from microrelay.plans.plan import PlanTest
+
+LISTED_CASES = 50  # a longer test lists only what went wrong, and that many at most
+CHARTED_CASES = 2000
+PICTURED_FAILURES = 3  # in a test
+PICTURES = 60  # in a run; failures may take as many again
+HEADINGS = ("case", "conditions", "check", "expected", "measured", "deviation", "result")
+VERDICTS = {"passed": "ok", "failed": "FAILED", "error": "ERROR", "skipped": "skipped"}
+
+_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """Without the control characters that would steer a terminal or break an XML file."""
+    return _UNPRINTABLE.sub("\ufffd", text)
+
+
+def tally(counts: Counter[Status]) -> str:
+    words = {"passed": "passed", "failed": "failed", "error": "lost to the target", "skipped": "skipped"}
+    return ", ".join(f"{counts[s]:,} {word}" for s, word in words.items() if counts[s]) or "no case was run"  # type: ignore[index]
+
+
+@dataclass
+class Section:
+    """The results of one test."""
+
+    test: PlanTest
+    planned: int
+    counts: Counter[Status] = field(default_factory=Counter)
+    listed: list[Outcome] = field(default_factory=list)
+    pictured: list[Outcome] = field(default_factory=list)
+    trips_ms: "array[float]" = field(default_factory=lambda: array("d"))
+    currents: list[tuple[complex, str | None]] = field(default_factory=list)
+    """With the direction that the relay gave."""
+
+    @property
+    def wrong(self) -> int:
+        return self.counts["failed"] + self.counts["error"]
+
+    @property
+    def unlisted(self) -> int:
+        """Cases that went wrong and are not in `listed`."""
+        return self.wrong - sum(outcome.wrong for outcome in self.listed)
+
+    def distribution(self) -> str:
+        if len(self.trips_ms) < 2:
+            return ""
+        least, median, p95, p99, most = np.percentile(self.trips_ms, [0, 50, 95, 99, 100])
+        tail = f"95% {p95:.1f}, 99% {p99:.1f}, " if len(self.trips_ms) >= 100 else ""
+        return (
+            f"{len(self.trips_ms):,} trips, ms: least {least:.1f}, median {median:.1f}, {tail}most {most:.1f}"
+        )
+
+    def rows(self) -> Iterator[tuple[str, ...]]:
+        """Cells under HEADINGS, a row for each check."""
+        for outcome in self.listed:
+            start = (outcome.case_id, outcome.label)
+            if not outcome.checks:
+                yield (*start, "", "", "", "", VERDICTS[outcome.status])
+            for check in outcome.checks:
+                verdict = VERDICTS["passed" if check.passed else "failed"]
+                yield (*start, check.name, check.expected, check.measured, check.deviation, verdict)
+                start = ("", "")
+
+    def lines(self) -> Iterator[str]:
+        yield f"{self.test.number}. {self.test.name}: {tally(self.counts)}"
+        if rows := list(self.rows()):
+            columns = [column for column in zip(HEADINGS, *rows, strict=True) if any(column[1:])]
+            padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+            yield from (("   " + "  ".join(row)).rstrip() for row in zip(*padded, strict=True))
+        if distribution := self.distribution():
+            yield f"   {distribution}"
+        yield from (f"   {note}" for note in self.notes())
+        for outcome in self.listed:
+            if outcome.wrong:
+                yield f"   repeat {outcome.case_id}: {outcome.command}"
+
+    def notes(self) -> list[str]:
+        notes = list(dict.fromkeys(outcome.message for outcome in self.listed if outcome.message))
+        if self.unlisted:
+            notes.append(f"{self.unlisted:,} more went wrong; --junit lists every case.")
+        return notes
+
+
+@dataclass
+class Summary:
+    """A whole run."""
+
+    target: str
+    keep_pictures: bool = False
+    list_all: bool = False
+    interpreter: str = ""
+    stopped: str = ""
+    """Why the run ended early, if it did."""
+    sections: list[Section] = field(default_factory=list)
+    counts: Counter[Status] = field(default_factory=Counter)
+    _pictures: int = 0
+
+    def add(self, outcome: Outcome) -> None:
+        """To the last section."""
+        section, wrong = self.sections[-1], outcome.wrong
+        first = not section.counts
+        self.interpreter = outcome.interpreter or self.interpreter
+        self.counts[outcome.status] += 1
+        section.counts[outcome.status] += 1
+        short = section.planned <= LISTED_CASES or self.list_all
+        if short or (wrong and section.wrong <= LISTED_CASES) or (first and outcome.status == "skipped"):
+            section.listed.append(replace(outcome, playback=None))
+        if outcome.trip_ms is not None:
+            section.trips_ms.append(outcome.trip_ms)
+        if outcome.current is not None and len(section.currents) < CHARTED_CASES:
+            section.currents.append((outcome.current, outcome.direction))
+        wanted = first or (wrong and section.wrong <= PICTURED_FAILURES)
+        if self.keep_pictures and outcome.playback and wanted and self._pictures < PICTURES * (1 + wrong):
+            section.pictured.append(outcome)
+            self._pictures += 1
+
+    @property
+    def where(self) -> str:
+        return f"{self.target} ({self.interpreter})" if self.interpreter else self.target

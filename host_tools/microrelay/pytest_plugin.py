@@ -1,0 +1,124 @@
+"""The pytest plugin: a `relay` fixture on any target, and skips by what the board has.
+
+pytest loads this in every project, so the package is imported only when a test asks for it.
+"""
+
+import os
+from collections.abc import Callable, Generator, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pytest
+
+if TYPE_CHECKING:
+    from microrelay.plans import Outcome
+    from microrelay.plans.runner import Bench
+    from microrelay.relay import Relay
+
+TARGET_VARIABLE = "MICRORELAY_TARGET"
+_TARGET_FAILED = pytest.StashKey[bool]()
+_SHOWN_FAILURES = 10
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.getgroup("microrelay").addoption(
+        "--relay-target",
+        action="append",
+        metavar="T",
+        help=f"sim (default), emu or a board's port; repeat for one board a worker (or ${TARGET_VARIABLE})",
+    )
+
+
+def _targets(config: pytest.Config) -> list[str]:
+    given = config.getoption("relay_target") or [os.environ.get(TARGET_VARIABLE, "")]
+    names = (name.strip() for names in given for name in names.split(","))
+    return list(dict.fromkeys(filter(None, names))) or ["sim"]
+
+
+def _has_boards(config: pytest.Config) -> bool:
+    return any(target.partition(":")[0] not in ("sim", "emu") for target in _targets(config))
+
+
+@pytest.hookimpl(optionalhook=True, tryfirst=True)
+def pytest_xdist_auto_num_workers(config: pytest.Config) -> int | None:
+    """`-n auto` is one worker a board."""
+    return len(_targets(config)) if _has_boards(config) else None
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line(
+        "markers", "relay_needs(*names): skip unless the relay has these channels or features"
+    )
+    if hasattr(config, "workerinput"):
+        return
+    workers, targets = len(getattr(config.option, "tx", None) or ()) or 1, len(_targets(config))
+    if workers < targets or (workers > targets and _has_boards(config)):
+        raise pytest.UsageError(
+            f"--relay-target: {targets} targets need one worker each, not {workers}; use -n {targets}"
+        )
+    if workers > 1 and _has_boards(config):
+        config.option.maxworkerrestart = "0"  # a new worker's number would lead to another's board
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(
+    item: pytest.Item, call: pytest.CallInfo[None]
+) -> Generator[None, object, object]:
+    if call.excinfo and "relay" in getattr(item, "fixturenames", ()):
+        from microrelay.errors import TargetError
+
+        item.stash[_TARGET_FAILED] = call.excinfo.errisinstance(TargetError)
+    return (yield)
+
+
+@pytest.fixture(scope="session")
+def relay_target(request: pytest.FixtureRequest) -> str:
+    """The name of this worker's target."""
+    targets = _targets(request.config)
+    worker = getattr(request.config, "workerinput", {}).get("workerid", "gw0")
+    return targets[int(worker.removeprefix("gw")) % len(targets)]
+
+
+@pytest.fixture(scope="session")
+def _relay_bench(relay_target: str) -> Iterator["Bench"]:
+    from microrelay.plans.runner import Bench
+
+    bench = Bench(relay_target)
+    yield bench
+    bench.close()
+
+
+@pytest.fixture
+def relay(request: pytest.FixtureRequest, _relay_bench: "Bench") -> Iterator["Relay"]:
+    """A `Relay` on the chosen target. The connection is shared, and made again after the target fails."""
+    from microrelay.errors import MicrorelayError
+
+    try:
+        opened = _relay_bench.relay()
+    except MicrorelayError as error:
+        raise pytest.fail.Exception(str(error), pytrace=False) from None
+    needs = [name for mark in request.node.iter_markers("relay_needs") for name in mark.args]
+    if missing := [name for name in needs if name not in (*opened.info.channels, *opened.info.features)]:
+        pytest.skip(f"{opened.info.board} lacks {', '.join(missing)}")
+    yield opened
+    if request.node.stash.get(_TARGET_FAILED, False):
+        _relay_bench.close()
+
+
+@pytest.fixture
+def check_plan(relay: "Relay") -> Callable[..., list["Outcome"]]:
+    """`check_plan(path, case=None)` runs a plan on the relay, and fails the test if a case fails."""
+    from dataclasses import replace
+
+    from microrelay.plans import load_plan, run_case
+
+    def check(path: Path | str, case: str | None = None) -> list["Outcome"]:
+        outcomes = [replace(run_case(relay, one), playback=None) for one in load_plan(path).cases(case)]
+        if wrong := [outcome for outcome in outcomes if outcome.wrong]:
+            shown = [f"{o.case_id} {o.test_name} {o.label}\n{o.explain()}" for o in wrong[:_SHOWN_FAILURES]]
+            pytest.fail("\n\n".join([f"{len(wrong)} of {len(outcomes)} cases failed", *shown]), pytrace=False)
+        if not any(outcome.passed for outcome in outcomes):
+            pytest.skip(outcomes[0].message)
+        return outcomes
+
+    return check
