@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microrelay.curves import carry_over_s, find_curve
+from microrelay.curves import carry_over_s
 from microrelay.plans.expect import Timing
 from microrelay.plans.model import LEAD_S, RampTest, Shot
 from microrelay.plans.plan import Case
@@ -158,7 +158,7 @@ def _curve_time_s(case: Case) -> float:
     for state in states:
         count = RAMP_STEPS if state.ramp_to.current_a else 1
         multiples = _level_a(state, stage.measures, (np.arange(count) + 0.5) / count) / stage.pickup_a
-        if stage.quantity != "fundamental":
+        if stage.on_rms:
             multiples = multiples * math.hypot(
                 1, *(percent / 100 for percent in state.current_harmonics.values())
             )
@@ -172,9 +172,10 @@ def _curve_time_s(case: Case) -> float:
 
 
 def _step_time_s(stage: Stage, multiple: float) -> float:
-    """As `carry_over_s` takes it."""
-    if stage.curve == "definite":
+    """As `carry_over_s` takes it: negative for inverse reset."""
+    curve = stage.inverse_curve
+    if curve is None:
         return stage.delay_s if multiple > 1 else math.inf
-    keys = stage.model_dump()
-    curve = find_curve(stage.curve, getattr(stage, "user_curve", None))
-    return curve.operate_time_s(multiple, keys["time_multiplier"])
+    if multiple < 1 and stage.reset == "inverse":
+        return -curve.reset_time_s(multiple, stage.time_multiplier, stage.reset_s)
+    return max(curve.operate_time_s(multiple, stage.time_multiplier), stage.delay_s)
