@@ -15,10 +15,11 @@ the voltage before the fault, which serves where the source is so stiff that Δv
 import micropython
 from micropython import const
 
-_CYCLE = const(60)
+_ROTA = const(6)
 _STATE = const(0)
 _SETTINGS = const(1)
 _SAMPLE = const(2)
+_ANGLE = const(3)
 _HEAD = const(5)
 _PERIOD = const(14)
 _LEVEL = const(24)
@@ -39,19 +40,21 @@ _LIVE = const(_NOMINAL_LEVEL // 2)  # energising a dead bus raises the voltage, 
 _SKIPPED = const(2)  # samples whose difference spans the inception
 _EARLIEST = const(5)
 _LASTS = const(52)  # samples: the shortest period, after which Δ compares fault with fault
-_RESTARTS_FROM = const(20)
+_RESTARTS_FROM = const(44)  # by when the usual change has caught up with this disturbance's own
+_BLOCK = const(12)  # samples
+_BLOCKS = const(8)
 
 _K_RHO = const(0)  # Q8
 LIMITS = ((1, 0, 262),)
 
 _S_AGE = const(0)  # samples into the disturbance; 0 outside one
-_S_USUAL = const(1)  # envelope of Σ|Δi|, Q4
-_S_GREATEST = const(2)  # greatest Σ|Δi| of this disturbance, Q4
-_S_ENERGY = const(3)
-_S_VOTES = const(4)  # signed
-_S_WEIGHT = const(5)
-_S_EARLIER = const(6)  # Δi by phase, on the last even and the last odd sample
-STATE_WORDS = 12
+_S_USUAL = const(1)
+_S_ENERGY = const(2)
+_S_VOTES = const(3)  # signed
+_S_WEIGHT = const(4)
+_S_EARLIER = const(5)  # Δi by phase, on the last even and the last odd sample
+_S_PEAKS = const(11)  # the greatest Σ|Δi| of each block, newest first
+STATE_WORDS = _S_PEAKS + _BLOCKS
 TIMER_WORDS = 1
 OWNS = ((_INCREMENT, -1),)
 
@@ -86,28 +89,18 @@ def decide(m: ptr32):
         older = ptr32(int(older) + 4)
         earlier = ptr32(int(earlier) + 4)
 
-    # A disturbance is a change well above the usual one, which noise and drifting frequency set.
-    change <<= 4
+    if change > s[_S_PEAKS]:
+        s[_S_PEAKS] = change
     age = s[_S_AGE]
-    value = s[_S_USUAL]
-    if change > 2 * value + (_LEAST_CHANGE << 4) + (m[_PHASE_LEVEL] >> 4) and (
-        age == 0 or age > _RESTARTS_FROM
-    ):
-        if age or m[_LEVEL + _V1] > _LIVE:
-            age = 1
-            s[_S_GREATEST] = 0
-            s[_S_ENERGY] = 0
-            s[_S_VOTES] = 0
-            s[_S_WEIGHT] = 0
-    s[_S_USUAL] = value + ((change - value) >> (3 if change > value else 6))
-    m[_INCREMENT] = 0
-    if age == 0:
-        return
-    if change > s[_S_GREATEST]:
-        s[_S_GREATEST] = change
-    if age == _LASTS:
+    disturbed = change > 2 * s[_S_USUAL] + _LEAST_CHANGE + (m[_PHASE_LEVEL] >> 8)
+    if disturbed and (age > _RESTARTS_FROM or (age == 0 and m[_LEVEL + _V1] > _LIVE)):
+        age = 1
+        s[_S_ENERGY] = 0
+        s[_S_VOTES] = 0
+        s[_S_WEIGHT] = 0
+    if age == 0 or age == _LASTS:
         s[_S_AGE] = 0
-        s[_S_USUAL] = s[_S_GREATEST]  # so that its echo, a period later, is no new disturbance
+        m[_INCREMENT] = 0
         return
     s[_S_AGE] = age + 1
 
@@ -127,4 +120,25 @@ def decide(m: ptr32):
                 m[_INCREMENT] = _BEHIND
 
 
-TASKS = ((decide, 1, 0),)
+@micropython.viper
+def find_usual(m: ptr32):
+    """A disturbance is a change well above the usual one, which noise and drifting frequency set.
+
+    The newest block is left out, or a fault that starts gently would hide itself. The oldest is over a
+    period old, so that the echo of a transient in Δ is no new disturbance.
+    """
+    if m[_ANGLE] % _BLOCK >= _ROTA:
+        return
+    s = ptr32(int(m) + m[_STATE])
+    usual = 0
+    block = _BLOCKS - 1
+    while block:
+        s[_S_PEAKS + block] = s[_S_PEAKS + block - 1]
+        if block > 1 and s[_S_PEAKS + block] > usual:
+            usual = s[_S_PEAKS + block]
+        block -= 1
+    s[_S_PEAKS] = 0
+    s[_S_USUAL] = usual
+
+
+TASKS = ((decide, 1, 0), (find_usual, _ROTA, 1))
