@@ -3,6 +3,7 @@
 ELEMENTS = (
     "recorder.capture",
     "measure.wiring",
+    "measure.despike",
     "measure.fourier",
     "measure.sine",
     "measure.frequency",

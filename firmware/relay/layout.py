@@ -137,6 +137,7 @@ PHASE_PERMITS = const(0xF)
 EARTH_PERMITS = const(0xF0)
 NEGATIVE_PERMITS = const(0xF00)
 NO_INRUSH = const(1 << 12)
+REMEMBERING = const(1 << 15)  # the comparators have the voltage from before a sag
 
 # INPUTS
 RESET_INPUT = const(1 << 0)

@@ -13,12 +13,14 @@ import micropython
 from micropython import const
 
 _CYCLE = const(60)
+_ROTA = const(6)
 _STATE = const(0)
 _SETTINGS = const(1)
 _SAMPLE = const(2)
 _ANGLE = const(3)
 _TURN = const(4)
 _HEAD = const(5)
+_PERMITS = const(11)
 _PERIOD = const(14)
 _LEVEL = const(24)
 _VA = const(4)
@@ -27,6 +29,7 @@ _VC = const(6)
 _V1 = const(10)
 _NOMINAL_LEVEL = const(262136)
 _PS = const(40)
+_REMEMBERING = const(1 << 15)
 _RING_MASK = const(1023)
 _SINE = const(192)
 _SINE_MASK = const(127)
@@ -36,9 +39,8 @@ _COSINE = const(1344)
 _WINDOW = const(_CYCLE // 2)
 _LEAST_U = const(100)  # Σ|u| at about 1% of nominal line voltage
 _LEAST_I = const(200)  # Σ|i| at about 2% of rated current
-_SAGGED = const(_NOMINAL_LEVEL // 2)
 _COLLAPSED = const(_NOMINAL_LEVEL // 12)
-_MEMORY_LASTS = const(75)  # samples from seeing the sag until the delayed voltage reaches the fault
+_MEMORY_LASTS = const(90 // _ROTA)  # rotas from seeing the sag until the delayed voltage reaches the fault
 _BIAS = const(2048)  # history is unsigned
 
 MEMORY_NEVER = const(0)
@@ -54,12 +56,13 @@ _K_MEMORY = const(5)
 _K_EVERY_SAMPLE = const(6)  # else each phase's ratio is renewed every third sample
 LIMITS = ((2, _SINE, _COSINE), (2, 0, 15), (1, 0, 1), (1, 0, 2), (1, 0, 1))
 
-_S_SAG = const(0)  # samples since the voltage sagged
-_S_SUMS = const(1)  # by phase: Σu·i, Σ|u|, Σ|i|
-_S_TERMS = const(10)  # 30 rows like the sums
+_S_REMEMBER = const(0)  # rotas for which the delayed voltage is still from before a sag
+_S_USUAL = const(1)  # V1 before it
+_S_SUMS = const(2)  # by phase: Σu·i, Σ|u|, Σ|i|
+_S_TERMS = const(11)  # 30 rows like the sums
 _S_HISTORY = const(_S_TERMS + 9 * _WINDOW)  # 256 rows of three 16-bit u
 STATE_WORDS = _S_HISTORY + 384
-OWNS = ((_PS, -1), (_PS + 1, -1), (_PS + 2, -1))
+OWNS = ((_PS, -1), (_PS + 1, -1), (_PS + 2, -1), (_PERMITS, _REMEMBERING))
 
 
 def check(k: "list[int]") -> bool:
@@ -89,17 +92,8 @@ def compare(m: ptr32):
         u_row[1] = ((terms[_VB] + half) >> shift) + _BIAS
         u_row[2] = ((terms[_VC] + half) >> shift) + _BIAS
 
-    remember = k[_K_MEMORY]
-    blind = 0
-    if remember == MEMORY_ON_SAG:
-        remember = 0
-        if m[_LEVEL + _V1] > _SAGGED:
-            s[_S_SAG] = 1
-        elif s[_S_SAG] and s[_S_SAG] < _MEMORY_LASTS:
-            s[_S_SAG] += 1
-            remember = 1
-        elif m[_LEVEL + _V1] < _COLLAPSED:
-            blind = 1
+    remember = s[_S_REMEMBER] if k[_K_MEMORY] == MEMORY_ON_SAG else k[_K_MEMORY]
+    blind = 1 if k[_K_MEMORY] == MEMORY_ON_SAG and not remember and m[_LEVEL + _V1] < _COLLAPSED else 0
     delay = k[_K_U_DELAY]
     if remember:  # (2m + delay)·period/m, less what the current's delay gains or loses off nominal
         delay = (
@@ -148,4 +142,20 @@ def compare(m: ptr32):
         phase += 1
 
 
-TASKS = ((compare, 1, 0),)
+@micropython.viper
+def watch_voltage(m: ptr32):
+    """A sag is a fall of an eighth in V1, from a voltage that was worth remembering."""
+    s = ptr32(int(m) + m[_STATE])
+    voltage = m[_LEVEL + _V1]
+    usual = s[_S_USUAL]
+    if s[_S_REMEMBER]:
+        s[_S_REMEMBER] -= 1
+        s[_S_USUAL] = voltage
+    elif voltage < usual - (usual >> 3) and usual > 2 * _COLLAPSED:
+        s[_S_REMEMBER] = _MEMORY_LASTS
+    else:
+        s[_S_USUAL] = usual + ((voltage - usual) >> (2 if voltage > usual else 5))
+    m[_PERMITS] = m[_PERMITS] & ~_REMEMBERING | (_REMEMBERING if s[_S_REMEMBER] else 0)
+
+
+TASKS = ((watch_voltage, _ROTA, 1), (compare, 1, 0))

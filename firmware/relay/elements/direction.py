@@ -3,6 +3,9 @@
 The incremental verdict rules during a disturbance's first cycle and the comparators after it. Healthy phases
 can show either sign, so only phases that carry most of the current vote. While there is no voltage to compare
 with, the direction is held for as long as the current flows.
+
+An arc near the relay, or a saturating CT, turns the current towards the edge of the characteristic. So a
+direction that was proven against the voltage from before the fault stands until the comparators change sign.
 """
 
 import micropython
@@ -25,6 +28,7 @@ _PERMIT_FORWARD = const(1)
 _PERMIT_REVERSE = const(2)
 _SURE_SHIFT = const(2)
 _PHASE_PERMITS = const(0xF)
+_REMEMBERING = const(1 << 15)
 
 _BLIND = const(3)  # a vote: no comparator has a voltage
 _LEAST_CURRENT = const(_CT_LEVEL // 32)
@@ -46,8 +50,9 @@ _S_GUARD = const(4)  # samples for which the next word is barred
 _S_BARRED = const(5)
 _S_DISTURBED = const(6)  # the incremental element was active on the last sample
 _S_STANDING = const(7)  # direction of a fault current that already flowed when it became so
-STATE_WORDS = 8
-TIMER_WORDS = 8
+_S_PROVEN = const(8)  # direction of this fault against the voltage from before it
+STATE_WORDS = 9
+TIMER_WORDS = 9
 OWNS = ((_PERMITS, _PHASE_PERMITS),)
 
 
@@ -55,7 +60,10 @@ OWNS = ((_PERMITS, _PHASE_PERMITS),)
 def vote(m: ptr32):
     s = ptr32(int(m) + m[_STATE])
     phase = ptr32(int(m))
-    threshold = ptr32(int(m) + m[_SETTINGS])[_K_THRESHOLD]
+    k = ptr32(int(m) + m[_SETTINGS])
+    threshold = k[_K_THRESHOLD]
+    remembering = m[_PERMITS] & _REMEMBERING
+    to_keep = 0 if s[_S_PROVEN] and not remembering else threshold - _HYSTERESIS
     voting = m[_PHASE_LEVEL] * 3 >> 2
     verdict = _BLIND if voting > _LEAST_CURRENT else 0
     lowest = 1 << 29
@@ -64,7 +72,7 @@ def vote(m: ptr32):
         ps = phase[_PS]
         if ps and phase[_LEVEL] >= voting:
             side = (ps >> 31) | 1
-            if ps * side > (threshold - _HYSTERESIS if side == s[_S_DIRECTION] else threshold):
+            if ps * side > (to_keep if side == s[_S_DIRECTION] else threshold):
                 if (
                     phase[_LEVEL + _VA] < lowest
                 ):  # where phases disagree, the lowest voltage is the faulted one
@@ -76,6 +84,10 @@ def vote(m: ptr32):
     if verdict != s[_S_VOTE]:
         s[_S_VOTE] = verdict
         s[_S_STEADY] = 0
+    if remembering and k[_K_CAUTIOUS]:
+        s[_S_PROVEN] = verdict
+    if s[_S_PROVEN] != s[_S_DIRECTION] or m[_PHASE_LEVEL] < k[_K_FAULT_LEVEL] - (k[_K_FAULT_LEVEL] >> 3):
+        s[_S_PROVEN] = 0
 
 
 @micropython.viper

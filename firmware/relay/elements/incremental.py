@@ -39,6 +39,7 @@ _LEAST_CHANGE = const(_CT_LEVEL // 16 // 16)  # counts: a sixteenth of rated cur
 _LIVE = const(_NOMINAL_LEVEL // 2)  # energising a dead bus raises the voltage, and would read backwards
 _SKIPPED = const(2)  # samples whose difference spans the inception
 _EARLIEST = const(5)
+_EARLIEST_AFTER_STEP = const(14)  # a current that jumps is a test set's, and obeys no impedance at first
 _LASTS = const(52)  # samples: the shortest period, after which Δ compares fault with fault
 _RESTARTS_FROM = const(44)  # by when the usual change has caught up with this disturbance's own
 _BLOCK = const(12)  # samples
@@ -52,8 +53,9 @@ _S_USUAL = const(1)
 _S_ENERGY = const(2)
 _S_VOTES = const(3)  # signed
 _S_WEIGHT = const(4)
-_S_EARLIER = const(5)  # Δi by phase, on the last even and the last odd sample
-_S_PEAKS = const(11)  # the greatest Σ|Δi| of each block, newest first
+_S_ONSET = const(5)  # Σ|Δi| as the disturbance began
+_S_EARLIER = const(6)  # Δi by phase, on the last even and the last odd sample
+_S_PEAKS = const(12)  # the greatest Σ|Δi| of each block, newest first
 STATE_WORDS = _S_PEAKS + _BLOCKS
 TIMER_WORDS = 1
 OWNS = ((_INCREMENT, -1),)
@@ -106,14 +108,17 @@ def decide(m: ptr32):
 
     s[_S_ENERGY] += power >> 5
     m[_INCREMENT] = _UNDECIDED
-    if age > _SKIPPED:
+    if age <= _SKIPPED:
+        s[_S_ONSET] = change
+    else:
         weight <<= 3
         s[_S_WEIGHT] += weight - (s[_S_WEIGHT] >> 3)
         if power < (lagged >> 8) * ptr32(int(m) + m[_SETTINGS])[_K_RHO]:
             weight = 0 - weight
         value = s[_S_VOTES] + weight - (s[_S_VOTES] >> 3)
         s[_S_VOTES] = value
-        if age >= _EARLIEST:  # three votes in four
+        growing = 4 * change - 5 * s[_S_ONSET]
+        if age >= (_EARLIEST if growing > 0 else _EARLIEST_AFTER_STEP):  # three votes in four decide
             if 2 * value > s[_S_WEIGHT] and s[_S_ENERGY] > 0:
                 m[_INCREMENT] = _AHEAD
             elif 2 * value + s[_S_WEIGHT] < 0 and s[_S_ENERGY] < 0:

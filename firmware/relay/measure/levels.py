@@ -27,9 +27,9 @@ _COSINE = const(1344)
 
 _CURVATURE_WEIGHT = const(8)
 
-_S_BOUND = const(0)  # the last sample's bound, in counts
-_S_PEAK = const(1)  # the detector's level, which decays while the filter catches up
-STATE_WORDS = 2
+_S_PEAK = const(0)  # the detector's level, which decays while the filter catches up
+_S_CURVATURE = const(1)  # by phase, on the last sample: ringing cannot be flat twice running
+STATE_WORDS = 4
 
 
 @micropython.viper
@@ -69,35 +69,31 @@ def measure(m: ptr32):
         large = m[_LEVEL + _IC]
     m[_PHASE_LEVEL] = large
 
-    # The peak detector, on the phase with the largest sample.
-    head = m[_HEAD]
-    x = ptr32(int(m) + 4 * _RAW)
-    now = ptr32(int(x) + 4 * head)
-    large = now[_IA] * now[_IA]
-    if now[_IB] * now[_IB] > large:
-        large = now[_IB] * now[_IB]
-        head += _IB
-    if now[_IC] * now[_IC] > large:
-        head = m[_HEAD] + _IC
-    sign = (x[head] >> 31) | 1
-    large = x[(head - 8) & _RING_MASK]
-    small = x[head] - 2 * large + x[(head - 16) & _RING_MASK]
-    large = large * sign - _CURVATURE_WEIGHT * ((small ^ (small >> 31)) - (small >> 31))
-    small = x[(head - 8 - 8 * _CYCLE) & _RING_MASK] * sign
-    if small < 0:
-        large += small
+
+@micropython.viper
+def detect_peak(m: ptr32):
     s = ptr32(int(m) + m[_STATE])
-    small = s[_S_BOUND]
-    s[_S_BOUND] = large
-    if large < small:  # two samples in a row must show it
-        small = large
-    large = s[_S_PEAK] * 63 >> 6
-    if small << 3 > large:  # half of it, in Q4
-        large = small << 3
-    s[_S_PEAK] = large
-    if m[_PHASE_LEVEL] > large:
-        large = m[_PHASE_LEVEL]
-    m[_FAST_LEVEL] = large
+    x = ptr32(int(m) + 4 * _RAW)
+    peak = s[_S_PEAK] * 63 >> 6
+    phase = _IA
+    while phase <= _IC:
+        at = m[_HEAD] + phase
+        sample = x[at]
+        curvature = sample - 2 * x[(at - 8) & _RING_MASK] + x[(at - 16) & _RING_MASK]
+        if curvature < 0:
+            curvature = 0 - curvature
+        sign = (sample >> 31) | 1
+        load = x[(at - 8 * _CYCLE) & _RING_MASK] * sign
+        bound = sample * sign + (load if load < 0 else 0)
+        bound -= _CURVATURE_WEIGHT * (
+            curvature if curvature > s[_S_CURVATURE + phase] else s[_S_CURVATURE + phase]
+        )
+        s[_S_CURVATURE + phase] = curvature
+        if bound << 3 > peak:  # half of it, in Q4
+            peak = bound << 3
+        phase += 1
+    s[_S_PEAK] = peak
+    m[_FAST_LEVEL] = peak if peak > m[_PHASE_LEVEL] else m[_PHASE_LEVEL]
 
 
-TASKS = ((measure, 1, 0),)
+TASKS = ((measure, 1, 0), (detect_peak, 1, 0))

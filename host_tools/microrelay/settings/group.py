@@ -8,7 +8,7 @@ from microrelay.settings.feeder import FeederTables
 from microrelay.settings.line import LineTables
 from microrelay.settings.overcurrent import compile_stages
 from microrelay.settings.records import RecordTables
-from microrelay.settings.system import MOST_CT_RATIO, System
+from microrelay.settings.system import CURRENT_RANGE, LEVEL_SCALE, MOST_CT_RATIO, System
 from microrelay.waveforms import CHANNELS
 
 _Q8 = 256
@@ -18,13 +18,14 @@ class Group(EarthTables, LineTables, FeederTables, RecordTables):
     def compile(self, system: System) -> Build:
         build = Build(system, probes=_measurements(system))
         compile_stages(self.overcurrent, build)
-        self.compile_earth(build)
         self.compile_line(build)
         self.compile_feeder(build)
+        self.compile_earth(build)
         self.compile_records(build)
         if self.directional or build.wants_direction:
             (self.directional or Directional()).compile(build)
         self.trip.compile(build)
+        self._compile_despike(build)
 
         acb = system.rotation == "ACB"
         ct_ratio = system.ct_primary_a / system.earth_ct_a
@@ -38,6 +39,15 @@ class Group(EarthTables, LineTables, FeederTables, RecordTables):
             acb=acb,
         )
         return build
+
+    def _compile_despike(self, build: Build) -> None:
+        """A spike of twice a pickup's peak adds a fifteenth of that pickup, so smaller ones are left alone."""
+        system = build.system
+        pickups_a = {"ia": [4 * system.ct_primary_a], "in": [CURRENT_RANGE * system.earth_ct_a]}
+        for stage in self.overcurrent:  # a third of a spike in one phase is negative sequence
+            pickups_a[stage.channel].append(stage.pickup_a * (3 if stage.measures == "negative" else 1))
+        phase, earth = (2 * system.level(name, min(amperes)) // LEVEL_SCALE for name, amperes in pickups_a.items())
+        build.put("measure.despike", least=[phase, phase, phase, earth])
 
 
 def _measurements(system: System) -> dict[str, Probe]:
