@@ -143,11 +143,14 @@ class Checks:
         message = (
             f"{device.name} sees {fault} in its {zone} zone at {ratio:.2f} times pickup, under {required:g}"
         )
-        if without is not None and without >= required:
-            message += f"; generation blinds it ({without:.2f} without)"
-            self.failures.append(Failure("blinding", device.name, fault, message))
-        else:
-            self.failures.append(Failure("sensitivity", device.name, fault, message))
+        if ratio == 0 and any(stage.direction != "none" for stage in device.stages):
+            message += "; its direction blocks it"
+        is_blinded = without is not None and without >= required
+        if without is not None and without > ratio:
+            message += f"; generation {'blinds' if is_blinded else 'weakens'} it ({without:.2f} without)"
+        self.failures.append(
+            Failure("blinding" if is_blinded else "sensitivity", device.name, fault, message)
+        )
 
     def _check_pair(self, primary: int, backup: int) -> None:
         graded = list(pairs(self.cold, self.devices, primary, backup))
@@ -195,7 +198,7 @@ class Checks:
 def _broken(margin: Margin, without_generation_s: float | None) -> Failure:
     message = (
         f"{margin.rule}: for {margin.fault}, {margin.first} at {margin.first_s:.3f} s and {margin.second} at "
-        f"{margin.second_s:.3f} s, a margin of {margin.margin_s:.3f} s, under {margin.required_s:g} s"
+        f"{margin.second_s:.3f} s, which is {margin.required_s - margin.margin_s:.3f} s too soon"
     )
     if margin.rule == FUSE_SAVING and without_generation_s is not None and without_generation_s >= 0:
         message += f"; generation melts the fuse first (the margin is {without_generation_s:.3f} s without)"

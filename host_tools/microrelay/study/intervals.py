@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
+from tqdm import tqdm
 
 from microrelay.study.circuit import Circuit, FaultedCircuits
 from microrelay.study.faults import Fault
@@ -13,6 +14,8 @@ from microrelay.waveforms import Floats
 
 _BATCH_NUMBERS = 4_000_000  # complex numbers in one batch's largest array
 _TOGETHER_S = 0.002  # units due to leave within this time of the first leave with it
+MANY_UNITS = 20
+_TOGETHER_SHARE = 0.2  # and with more than MANY_UNITS, those due within this share of the time so far
 _UNEARTHED_DEG = -60.0
 _UNEARTHED_OHM = 5e3
 
@@ -63,13 +66,11 @@ class Intervals:
 def solve_faults(circuit: Circuit, faults: Sequence[Fault]) -> Intervals:
     """Solve at least one fault. Faults at one bus should be neighbours, so that they share its solve."""
     size = 3 + len(circuit.owner)
-    numbers = max(size * (size + len(circuit.units)), 3 * len(circuit.observed_v), 100)
+    numbers = max(size * (size + len(circuit.units)), 3 * len(circuit.observed_v), 1000)
     batch = max(1, _BATCH_NUMBERS // numbers)
-    parts = [
-        part
-        for first in range(0, len(faults), batch)
-        for part in _courses(circuit, faults[first : first + batch], first)
-    ]
+    parts: list[Solutions] = []
+    for first in tqdm(range(0, len(faults), batch), "Solving faults", leave=False, disable=None, delay=2):
+        parts.extend(_courses(circuit, faults[first : first + batch], first))
     found = Solutions(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Solutions)))
     order = np.argsort(found.fault, kind="stable")
     counts = np.bincount(found.fault)[:, None]
@@ -85,6 +86,7 @@ def _courses(circuit: Circuit, faults: Sequence[Fault], first: int) -> Iterator[
     earth_ohm = faulted.loop_ohm[:, -1, -1]
     unearthed = (np.angle(earth_ohm, deg=True) < _UNEARTHED_DEG) | (np.abs(earth_ohm) > _UNEARTHED_OHM)
     steady = np.array([fault.conventional for fault in faults])
+    stretch = 1 + _TOGETHER_SHARE * (len(circuit.units) > MANY_UNITS)
     rows, start_s = np.arange(len(faults)), np.zeros(len(faults))
     while rows.size:
         converged = state.settle(rows)
@@ -100,6 +102,6 @@ def _courses(circuit: Circuit, faults: Sequence[Fault], first: int) -> Iterator[
         leaves_s[(mode == Mode.OFF) | (steady[rows] | ~converged)[:, None]] = np.inf
         start_s = np.maximum(start_s, leaves_s.min(axis=1, initial=np.inf))
         more = np.isfinite(start_s)
-        leaving = leaves_s <= start_s[:, None] + _TOGETHER_S
+        leaving = leaves_s <= stretch * start_s[:, None] + _TOGETHER_S
         rows, start_s = rows[more], start_s[more]
         state.mode[rows] = np.where(leaving, Mode.OFF, mode)[more]

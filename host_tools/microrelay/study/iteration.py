@@ -14,6 +14,7 @@ MAX_ITERATIONS = 5000
 TOLERANCE = 1e-7
 """How far an inverter's current may be from its control law, as a share of its limit."""
 
+_QUICK_ITERATIONS = 100
 _NO_VOLTAGE_PU = 1e-4
 _FULL_TURN = 2 * np.pi
 
@@ -62,7 +63,7 @@ class Iteration:
         unsettled = rows
         shape = self.source_a[rows].shape
         gain, turned, last_step = np.ones(shape), np.zeros(shape), np.zeros(shape, dtype=complex)
-        for _ in range(MAX_ITERATIONS):
+        for count in range(MAX_ITERATIONS):
             voltage_v = self._faulted.unit_voltages(unsettled, self.source_a[unsettled])
             turned += np.angle(voltage_v * self.voltage_v[unsettled].conj())
             self.voltage_v[unsettled] = voltage_v
@@ -70,7 +71,8 @@ class Iteration:
             step = self._wanted_a(unsettled) - self.source_a[unsettled]
             # The law is steep where the reactive current meets the limit: a step that reverses is too long.
             overshot = (step * last_step.conj()).real < 0
-            gain = np.where(overshot, gain / 2, np.minimum(gain * 1.25, 1))
+            recovery = 1.25 if count < _QUICK_ITERATIONS else 1.02
+            gain = np.where(overshot, gain / 2, np.minimum(gain * recovery, 1))
             going = ~(np.abs(step) <= TOLERANCE * self._limit_a).all(axis=1)
             self.source_a[unsettled] += gain * step * going[:, None]
             fired = self._fire_crowbars(unsettled)

@@ -12,6 +12,7 @@ from microrelay.study.cases import Case, Cases, Layout, Variant, list_cases
 from microrelay.study.checks import Checks
 from microrelay.study.feeder import Feeder, load_feeder
 from microrelay.study.fuses import Link, load_link
+from microrelay.study.intervals import MANY_UNITS
 from microrelay.study.iteration import Mode
 from microrelay.study.network import Ints, suggest
 from microrelay.study.places import Place, find_place
@@ -22,6 +23,7 @@ from microrelay.tomlfile import load_toml
 
 _SHOWN_BY_DEFAULT = 3
 _COLD_C = 20.0
+_MOST_WORK = 1_500_000  # cases × units: about a gigabyte
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,14 @@ def _run(
     if not cases:
         raise InputError(
             f"{source}: scenario {scenario.name} leaves no fault to try; widen faults.types or buses"
+        )
+    if len(cases) * len(feeder.units) > _MOST_WORK:
+        fitting = (
+            len(set(faults.buses or feeder.network.buses)) * _MOST_WORK // (len(cases) * len(feeder.units))
+        )
+        raise InputError(
+            f"{source}: {len(cases)} cases with {len(feeder.units)} units would not fit in memory; "
+            f"list about {fitting} buses in faults.buses, such as the far ends, or fewer faults.types"
         )
     cold = Cases(layout, cases, faults.machines, faults.resistance_ohm, _COLD_C)
     hot = cold
@@ -163,6 +173,8 @@ def _notes(study: Study, checks: Checks, held: Ints) -> Iterator[str]:
             f"In {held.size} fault(s) an inverter has no voltage to follow, so no current meets its "
             f"control law. It is held at its pre-fault angle instead: {names}"
         )
+    if len(cases.layout.feeder.units) > MANY_UNITS:
+        yield f"With over {MANY_UNITS} units, those due to drop out within 20% of one another's time leave together."
     with_units = cases.variant == Variant.ALL
     if devices and (count := (cases.unearthed & with_units).sum()):
         yield f"{count} earth faults are on an unearthed network, too small for overcurrent, and not judged."

@@ -18,7 +18,8 @@ _LAST_RELAY_SHARE = 0.5
 _INRUSH_LOADS = 6
 _ABOVE_PRIMARY = 1.1
 _UNBALANCE_SHARE = 0.2  # of the phase pickup, for earth and negative-sequence stages
-_MEASURING_RANGE = 200  # greatest fault over pickup
+_RESIDUAL_SHARE = 0.05
+_MEASURING_RANGE = 200  # the greatest pickup over the least that one CT measures well
 _SECURITY = 1.1  # pickup over the greatest current of an outside fault, without direction
 _NO_LOAD_A = 0.5
 
@@ -58,7 +59,7 @@ class Pickups:
         """Above load; and above the devices downstream, as far as sensitivity allows."""
         load_a, factor = greatest_load_a(self._place, measures), self.rules.load_factor
         needed = (factor * load_a, f"{factor:g} × the load of {load_a:.0f} A")
-        wishes = [(max(self._close_in_a(measures) / _MEASURING_RANGE, 1), "0.5% of the close-in fault")]
+        wishes = [(1.0, "the least, as it has no load")]
         if measures != "phase":
             wishes.append(
                 (_UNBALANCE_SHARE * self.delayed("phase", True)[0], "20% of the phase rule's pickup")
@@ -80,15 +81,17 @@ class Pickups:
         return max((_rounded(needed[0]), needed[1]), (_rounded(wish_a), reason), key=lambda pair: pair[0])
 
     def _sensitivity_limit_a(self, measures: Measures, has_earth_stage: bool) -> float:
-        hot = self.hot
-        own = hot.is_one_phase if measures != "phase" else ~hot.is_one_phase | (not has_earth_stage)
-        limits_a = []
+        """Earth faults are the earth stage's, unless a delta winding keeps their residual current from it."""
+        hot, limits_a = self.hot, []
         for mask, ratio in (
             (hot.main_zone(self.index), self.rules.main_sensitivity),
             (hot.backup_zone(self.index), self.rules.backup_sensitivity),
         ):
-            seen = hot.seen(self.index, np.flatnonzero(mask & own))
-            limits_a.append(float(seen.level_a(measures).min(initial=np.inf)) / ratio)
+            seen = hot.seen(self.index, np.flatnonzero(mask))
+            has_residual = seen.level_a("earth")[:, 0] > _RESIDUAL_SHARE * seen.level_a("phase")[:, 0]
+            to_earth = hot.is_one_phase[mask] & has_residual
+            own = to_earth if measures != "phase" else ~to_earth | (not has_earth_stage)
+            limits_a.append(float(seen.level_a(measures)[own].min(initial=np.inf)) / ratio)
         return min(limits_a)
 
     def instantaneous(self, measures: Measures) -> tuple[float, str]:
@@ -106,7 +109,8 @@ class Pickups:
     def instantaneous_reaches(self) -> bool:
         zones = self.cold.layout.zones
         is_graded = not zones.is_bypassed(self.index) and not zones.faces_grid(self.index)
-        return is_graded and self.instantaneous("phase")[0] < self._close_in_a("phase")
+        reach_a = min(self._close_in_a("phase"), _MEASURING_RANGE * self.delayed("phase", False)[0])
+        return is_graded and self.instantaneous("phase")[0] < reach_a
 
     def sees_earth_faults(self) -> bool:
         if len(self._place.phases) < 2:
