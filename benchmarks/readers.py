@@ -1,4 +1,4 @@
-"""Time and memory of the file readers at a usual size and at ten times that, and the lead-in's cost."""
+"""Resampling's delay and gain, and the readers' time and memory at a usual size and at ten times that."""
 
 import re
 import tempfile
@@ -73,7 +73,23 @@ def read(path: Path) -> object:
     return read_toml(path) if path.suffix == ".toml" else resample(read_record(path), 3000.0)
 
 
+def print_resampling() -> None:
+    """Fits a sinusoid to what comes out, for sinusoids from 45 to 66 Hz on a 50 or 60 Hz grid."""
+    print(f"{'source Hz':>10}{'delay ms':>10}{'gain error %':>14}")
+    for rate_hz in (800, 1200, 3200, 4000, 10_000, 100_000):
+        worst = np.zeros(2)
+        for frequency_hz, nominal_hz in ((45, 50), (55, 50), (54, 60), (66, 60), (45, None), (66, None)):
+            turn = 2 * np.pi * frequency_hz
+            source = Waveforms(rate_hz, {"ia": np.cos(turn * np.arange(rate_hz // 4) / rate_hz)}, nominal_hz)
+            result = resample(source, 3000.0)
+            terms = np.column_stack((np.cos(turn * result.time_s), np.sin(turn * result.time_s)))
+            phasor = complex(*np.linalg.lstsq(terms, result.channels["ia"])[0])
+            worst = np.maximum(worst, (1e3 * abs(np.angle(phasor)) / turn, 100 * abs(abs(phasor) - 1)))
+        print(f"{rate_hz:10}{worst[0]:10.3f}{worst[1]:14.3f}")
+
+
 def main() -> None:
+    print_resampling()
     print(f"8 channels at {RATE_HZ:g} Hz for {USUAL_S:g} s, read and resampled; {USUAL_TABLES} TOML tables")
     print(f"{'form':28}{'scale':>6}{'file MB':>9}{'CPU s':>8}{'peak MB':>9}")
     for scale in (1, 10):
