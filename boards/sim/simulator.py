@@ -2,6 +2,7 @@
 
 import select
 import sys
+import time
 
 from relay.app import App
 from relay.board import Board
@@ -10,6 +11,8 @@ from relay.board import Board
 class Simulator(Board):
     name = "sim"
     most_payload = 4102  # 256 samples
+    folder = sys.argv[1]
+    host_timeout_ms = 0  # the process ends with its link
 
     def __init__(self) -> None:
         self._port = open(0, "r+b")  # the host made it non-blocking
@@ -18,6 +21,9 @@ class Simulator(Board):
         self._readable.register(self._port, select.POLLIN)
         self._writable = select.poll()
         self._writable.register(self._port, select.POLLOUT)
+
+    def clock_us(self) -> int:
+        return time.time_ns() // 1000
 
     def receive(self, wait_ms: int) -> bytes:
         for _, event in self._readable.poll(wait_ms):

@@ -1,127 +1,251 @@
-"""The main loop: joins the board, the engine and the link."""
+"""The main loop: joins the board, the engine, storage and the link. Protection runs in the interrupt, and
+nothing that fails here stops it."""
 
-import json
-import struct
-import sys
+import time
 
-from . import layout, log
+from micropython import const
+
+from . import layout
 from .engine import Engine
 from .link import commands
-from .link.commands import Refused
-from .link.injection import Injection
-from .link.server import Server, expect
+from .link.requests import Requests
+from .link.server import Server
 from .link.upload import Upload
-from .settings import K_FREQUENCY_HZ
+from .recorder.records import Recorder
+from .settings import K_FREQUENCY_HZ, Settings, element
+from .system import codes, files
+from .system.clock import Clock
+from .system.journal import Journal
+from .system.keeper import Keeper
+from .system.supervisor import BLIND, WATCHDOG_MS, Supervisor, describe
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .board import Board
-    from .settings import Settings
+    from array import array
+    from collections.abc import Callable
+    from typing import Any
 
-VERSION = "0.1.0"
+    from .board import Board
+    from .link.testing import Test
+
+OPTIONS_FORMAT = const(1)
+_CHECK_MS = const(40)
+_CHECKS_TO_RETRY = const(125)  # a failed converter is reset this often
+_OUTPUTS = layout.TRIP | layout.CLOSE
+
+
+def _rate_hz(settings: "Settings | None") -> int:
+    return layout.CYCLE * (settings.system[K_FREQUENCY_HZ] if settings else 50)
 
 
 class App:
     def __init__(self, board: "Board") -> None:
         self.board = board
+        self.files = files.Files(board.folder)
+        self.recorder = Recorder(self)  # the largest block first, while the heap is in one piece
         self.engine = Engine()
-        self.settings: Settings | None = None  # those in service
+        self.journal = Journal(Clock(board.clock_us()))
+        self.supervisor = Supervisor(board, self.engine.m, self.journal)
+        self.keeper = Keeper(self)
         self.upload = Upload(board)
-        self.injection: Injection | None = None
-        self.server = Server(board)
-        self.server.handlers = {
-            commands.HELLO: self._hello,
-            commands.STATUS: self._status,
-            commands.EVENTS: self._events,
-            commands.REPORT: self._report,
-            commands.RESET: self._reset,
-            commands.SETTINGS_PART: self.upload.part,
-            commands.SETTINGS_STAGE: self.upload.stage,
-            commands.SETTINGS_APPLY: self._apply,
-            commands.INJECT_BEGIN: self._begin,
-            commands.INJECT_SAMPLES: self._samples,
-            commands.INJECT_END: self._end,
+        self.server = Server(board, self._failed)
+        self.server.handlers = Requests(self).handlers()
+        self.settings: Settings | None = None  # those in service
+        self.options: dict[str, Any] = {
+            "format": OPTIONS_FORMAT,
+            "group": 0,
+            "gains": [16384] * 8,
+            "offsets": [0] * 8,
         }
+        self.test: Test | None = None
+        self.running = True
+        self._memory: tuple[int, int, dict[str, array[int]]] | None = None  # see `_remember`
+        self._checked_ms = time.ticks_ms()
+        self._blind_checks = 0
+        self._jobs = (self._serve, self._poll, self.follow, self._supervise, self._store)
 
     def run(self) -> None:
-        self._restart()
-        while True:
-            self.server.serve(10)
-            self.engine.poll()
+        """Protect, until the host asks for the board back."""
+        self.start()
+        while self.running:
+            try:
+                self.turn()
+            except (KeyboardInterrupt, MemoryError):  # between two jobs, or while logging a failure
+                pass
 
-    def _restart(self) -> None:
-        self.board.stop()
-        self.engine.restart(self.settings)
-        frequency_hz = self.settings.system[K_FREQUENCY_HZ] if self.settings else 50
-        self.board.start(self.engine, layout.CYCLE * frequency_hz)
+    def start(self) -> None:
+        problem = self._restore("journal", self.journal.restore)
+        bitten = self.board.bitten()
+        self.journal.note(codes.NOTE_START, int(bitten), 0, codes.URGENT if bitten else codes.SOON)
+        if problem:
+            self.journal.note(codes.NOTE_UNREADABLE, text=problem)
+        problem = self._restore("options", self._restore_options)
+        self.supervisor.set(codes.DAMAGED, bool(problem), codes.SOON, problem)
+        problem = self._restore("settings", self._restore_settings)
+        self.supervisor.set(codes.NO_SETTINGS, self.settings is None, codes.SOON, problem)
+        self.resume()
+        self.board.watch(WATCHDOG_MS)
 
-    def _hello(self, _: bytes) -> bytes:
-        board = self.board
-        release = ".".join(str(part) for part in sys.implementation.version[:3])
-        about = {
-            "firmware": VERSION,
-            "interpreter": "%s %s" % (sys.implementation.name, release),
-            "board": board.name,
-            "channels": board.channels,
-            "features": board.features,
-            "most_payload": board.most_payload,
-        }
-        return json.dumps(about).encode()
-
-    def _status(self, _: bytes) -> bytes:
-        m, settings = self.engine.m, self.engine.settings
-        status = {
-            "system": list(settings.system) if settings else None,
-            "injecting": self.injection is not None,
-            "sample": m[layout.SAMPLE],
-            "signals": list(m[layout.STATUS : layout.STATUS + layout.SIGNAL_WORDS]),
-            "levels": list(m[layout.LEVEL : layout.LEVEL + 12]),
-            "period": m[layout.PERIOD] if m[layout.FREQUENCY_AGE] else None,
-            "health": m[layout.HEALTH],
-            "rejected_frames": self.server.decoder.rejected,
-        }
-        return json.dumps(status).encode()
-
-    def _events(self, payload: bytes) -> bytes:
-        expect(payload, 4)
-        first = struct.unpack_from("<I", payload)[0] & layout.COUNT_MASK
-        return log.read(self.engine.m, first, (self.board.most_payload - 8) // 12)
-
-    def _report(self, _: bytes) -> bytes:
-        self.engine.poll()
-        return json.dumps(self.engine.each("report")).encode()
-
-    def _reset(self, _: bytes) -> bytes:
-        self.engine.request(layout.RESET_TRIP | layout.RESET_LOCKOUT)
-        return b""
-
-    def _apply(self, _: bytes) -> bytes:
-        old, self.settings = self.settings, self.upload.staged()
-        if self.injection is None:
-            if old and old.system[K_FREQUENCY_HZ] == self.settings.system[K_FREQUENCY_HZ]:
-                self.engine.load(self.settings)
-            else:
-                self._restart()
-        return b""
-
-    def _begin(self, payload: bytes) -> bytes:
-        expect(payload, 1)  # options: none yet
-        settings = self.upload.staged()
-        self.board.stop()
-        self.engine.restart(settings)
+    def _restore(self, name: str, use: "Callable[[bytes], None]") -> str:
+        """Returns what was wrong. No file may keep the relay from starting."""
         try:
-            self.injection = Injection(self.engine, payload[1:], self.board.most_payload)
-        except Refused:
-            self._end(b"")
-            raise
-        return b""
+            data = self.files.read(name)
+            if data is not None:
+                use(data)
+        except Exception as error:
+            return str(error) or describe(error)
+        return ""
 
-    def _samples(self, payload: bytes) -> bytes:
-        if self.injection is None:
-            raise Refused("no injection is running")
-        return self.injection.samples(payload)
+    def _restore_options(self, data: bytes) -> None:
+        options = files.split(data)[0]
+        if options["format"] != OPTIONS_FORMAT:
+            raise files.Unreadable("options is from a later release")
+        self.board.calibrate(options["gains"], options["offsets"])
+        self.options.update(options)
 
-    def _end(self, _: bytes) -> bytes:
-        self.injection = None
-        self._restart()
-        return b""
+    def _restore_settings(self, image: bytes) -> None:
+        settings = Settings(image)
+        settings.check_inputs(self.board)
+        self.engine.restart(settings)  # they must fit in memory too
+        self.settings = settings
+
+    def turn(self) -> None:
+        for job in self._jobs:
+            try:
+                if self.running:
+                    job()
+            except Exception as error:
+                self._failed(error)
+
+    def _failed(self, error: Exception) -> str:
+        text = self.supervisor.failed(error)
+        if self.test:
+            self.test.error = text
+        return text
+
+    def _serve(self) -> None:
+        self.server.serve(0 if self.keeper.busy() and self.keeper.is_safe() and not self.test else 10)
+
+    def _poll(self) -> None:
+        self.engine.poll()
+
+    def follow(self) -> None:
+        """Bring the journal and the recorder up to date."""
+        if not self.test or self.test.options & commands.KEEP:
+            self.journal.follow(self.engine, self.recorder.on_trip)
+            self.recorder.poll()
+
+    def _store(self) -> None:
+        if not self.test:
+            self.keeper.work()
+
+    def _supervise(self) -> None:
+        now = time.ticks_ms()
+        if time.ticks_diff(now, self._checked_ms) < _CHECK_MS:
+            return
+        self._checked_ms = now
+        self.journal.clock.now_us()
+        if self.test and self.test.is_abandoned():
+            self.abandon_test()
+        was_blind = self.supervisor.health & BLIND
+        self.supervisor.check(bool(self.test and self.test.injecting))
+        blind = self.supervisor.health & BLIND
+        if blind & ~was_blind & codes.STALLED:
+            self.board.stop()
+            self.keeper.flush()
+        elif self.test or blind & codes.STALLED:
+            pass
+        elif blind and not was_blind:  # what the elements make of a dead converter must not reach the breaker
+            self.board.block(_OUTPUTS)
+            self._remember()
+        elif was_blind:
+            self._blind_checks = (self._blind_checks + 1) % _CHECKS_TO_RETRY
+            if not blind or not self._blind_checks:
+                self.suspend()
+                self.resume()
+
+    def _remember(self) -> None:
+        """What a restart must not forget: a latched trip, a lockout, and the heat in the line."""
+        m, states = self.engine.m, self.engine.states
+        names = ("elements.thermal",) + (
+            () if m[layout.ALARMS] & layout.RECLOSING else ("elements.recloser",)
+        )
+        self._memory = self._memory or (
+            m[layout.STATUS] & layout.TRIP,
+            m[layout.ALARMS] & layout.LOCKOUT,
+            {name: states[name][:] for name in names if name in states},
+        )
+
+    def suspend(self) -> None:
+        """Leave service."""
+        self.board.stop()
+        self._remember()
+        self.journal.follow(self.engine, self.recorder.on_trip)
+        self.recorder.close(True)
+
+    def resume(self) -> None:
+        """Enter service. The filters start empty, as after power-up."""
+        engine, blind = self.engine, self.supervisor.health & BLIND
+        engine.restart(self.settings)
+        if self._memory:
+            engine.m[layout.STATUS], engine.m[layout.ALARMS], states = self._memory
+            for name, state in states.items():
+                if name in engine.states:
+                    engine.states[name][:] = state
+        if not blind:
+            self._memory = None
+        self.prepare()
+        self.board.calibrate(self.options["gains"], self.options["offsets"])
+        if self.options["group"]:
+            self.select_group(self.options["group"])
+        self.journal.attach(engine, False)
+        self.recorder.arm()
+        if not blind & codes.STALLED:
+            self.board.start(engine, self.journal.clock.rate_hz)
+        self.supervisor.test(False, False)
+        self.board.block(_OUTPUTS if blind else 0)
+
+    def prepare(self) -> None:
+        self.journal.clock.rate_hz = _rate_hz(self.engine.settings)
+
+    def select_group(self, number: int) -> None:
+        if self.settings and "elements.groups" in self.settings.groups[0]:
+            element("elements.groups").select(self.engine, number - 1)
+
+    def apply(self, settings: Settings) -> None:
+        """Change the settings in service between two samples. Only a new frequency needs a restart."""
+        if self.settings and _rate_hz(settings) == _rate_hz(self.settings):
+            self.follow()
+            self.engine.load(settings)
+            self.settings = settings
+        else:
+            self.board.block(0, self.engine.m[layout.STATUS] & layout.TRIP)
+            self.suspend()
+            old, self.settings = self.settings, settings
+            try:
+                self.resume()
+            except MemoryError:
+                self.settings = old
+                self.resume()
+                raise
+        self.supervisor.set(codes.NO_SETTINGS, False)
+
+    def end_test(self) -> None:
+        test, self.test = self.test, None
+        try:
+            test.close()
+        finally:
+            self.resume()
+
+    def abandon_test(self) -> None:
+        self.end_test()
+        self.journal.count(codes.NOTE_TEST_ABANDONED, 0)
+
+    def leave(self) -> None:
+        """Stop protecting, with everything stored, so that new firmware can be copied."""
+        if self.test:
+            self.end_test()
+        self.suspend()
+        self.journal.note(codes.NOTE_SERVICE)
+        self.running = False
+        self.keeper.flush()

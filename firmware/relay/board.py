@@ -2,6 +2,9 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Callable
+
     from .engine import Engine
 
 CHANNELS = ("ia", "ib", "ic", "in", "va", "vb", "vc", "vn")
@@ -15,12 +18,51 @@ class Board:
     channels: "tuple[str, ...]" = CHANNELS
     features: "tuple[str, ...]" = ()
     most_payload = 512  # bytes in a frame
+    folder = "data"  # where the settings, the journal and the records are stored
+    recorder_cycles = 32  # 960 bytes each; 27 at least, or 0 for no disturbance records
+    records_kept = 8  # in flash; with 0 a record waits in RAM until it is downloaded
+    host_timeout_ms = 5000  # a test ends when the host is silent for this long; 0 never
 
-    def start(self, engine: "Engine", rate_hz: int) -> None:
-        """Begin taking samples into the engine."""
+    def start(self, engine: "Engine", rate_hz: int, inject: "Callable[..., None] | None" = None) -> None:
+        """Begin taking samples into the engine or, with `inject`, calling that once a period instead."""
 
     def stop(self) -> None:
-        """Stop taking samples, with the trip and close outputs off."""
+        """Stop taking samples, with every output off that `block` does not hold on."""
+
+    def block(self, low_bits: int, high_bits: int = 0) -> None:
+        """Hold the pins of these bits of m[STATUS] off, and of those on, until the next call."""
+
+    def show(self, m: "array[int]") -> None:
+        """Drive the pins from `m` now: for when no sample will come to do it."""
+
+    def calibrate(self, gains: "list[int]", offsets: "list[int]") -> None:
+        """From the next sample, count = (raw - offset) × gain / 16384 on each of the eight channels."""
+
+    def overruns(self) -> int:
+        """Times since power-up that samples were lost."""
+        return 0
+
+    def take_gap_us(self) -> int:
+        """The longest wait for the sample interrupt since the last call, or 0 if it was never late."""
+        return 0
+
+    def fault(self) -> "str | None":
+        """What has been wrong since the last call: "interrupt", "absent", "stuck", or None."""
+        return None
+
+    def watch(self, timeout_ms: int) -> None:
+        """Start the watchdog."""
+
+    def feed(self) -> None:
+        """Feed the watchdog."""
+
+    def bitten(self) -> bool:
+        """Whether the watchdog caused the last reset."""
+        return False
+
+    def clock_us(self) -> int:
+        """Microseconds since 1970 in UTC, or 0 on a board that must be told."""
+        return 0
 
     def receive(self, wait_ms: int) -> bytes:
         """Bytes from the host, waiting at most `wait_ms` for the first."""

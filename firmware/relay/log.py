@@ -1,4 +1,4 @@
-"""The event log: each change of a signal word, stamped by sample. The newest 256 rows are kept."""
+"""The event log: each change of a signal or a binary input, stamped by sample. The newest 256 are kept."""
 
 import struct
 
@@ -20,23 +20,28 @@ _OPERATES = const(8)
 _ALARMS = const(9)
 _INFO = const(10)
 _SIGNAL_WORDS = const(5)
+_INPUTS = const(13)
 _LOG_HEAD = const(49)
 _LOG = const(2368)
 _LOG_ROWS = const(256)
 _NOTE = const(16)
 
-STATE_WORDS = _SIGNAL_WORDS  # the signal words as last logged
+# The signal words and the inputs, as last logged. A change of the inputs is logged as a note of kind 0.
+STATE_WORDS = _SIGNAL_WORDS + 1
 
 
 @micropython.viper
 def watch(m: ptr32):
     was = ptr32(int(m) + m[_STATE])
     changed = (m[_STATUS] ^ was[0]) | (m[_STARTS] ^ was[1]) | (m[_OPERATES] ^ was[2])
-    if not changed | (m[_ALARMS] ^ was[3]) | (m[_INFO] ^ was[4]):
+    if not changed | (m[_ALARMS] ^ was[3]) | (m[_INFO] ^ was[4]) | (m[_INPUTS] ^ was[5]):
         return
     now = ptr32(int(m) + 4 * _STATUS)
     word = 0
-    while word < _SIGNAL_WORDS:
+    while word < _NOTE:
+        if word == _SIGNAL_WORDS:
+            word = _NOTE
+            now = ptr32(int(m) + 4 * _INPUTS)
         changed = now[0] ^ was[0]
         if changed:
             head = m[_LOG_HEAD]
@@ -55,7 +60,7 @@ TASKS = ((watch, 1, 0),)
 
 
 def note(m: "array[int]", kind: int, detail: int, value: int) -> None:
-    """Log something from the main loop: `kind` from 0 to 47, `detail` of 24 bits, and any word."""
+    """Log something from the main loop: `kind` from 32 to 47, `detail` of 24 bits, and any word."""
     with no_samples:
         head = m[_LOG_HEAD]
         row = _LOG + 3 * (head % _LOG_ROWS)
@@ -80,3 +85,18 @@ def read(m: "array[int]", first: int, most: int) -> bytes:
             rows.append(struct.pack("<iii", m[row], m[row + 1], m[row + 2]))
         if (m[_LOG_HEAD] - first) & _COUNT_MASK <= _LOG_ROWS:  # else the interrupt overtook the copy
             return b"".join(rows)
+
+
+def rewind(m: "array[int]", state: "array[int]", sample: int) -> "tuple[list[int], int]":
+    """The logged words as they stood just before `sample`, and the number of the first row since."""
+    with no_samples:
+        words, head = list(state), m[_LOG_HEAD]
+    for _ in range(_LOG_ROWS - 16):  # the interrupt may be rewriting the oldest rows
+        row = _LOG + 3 * ((head - 1) % _LOG_ROWS)
+        if not m[row + 1] or (m[row] - sample) & _COUNT_MASK > _COUNT_MASK // 2:
+            break
+        word = m[row + 1] >> 24
+        if word <= _NOTE:
+            words[min(word, _SIGNAL_WORDS)] ^= m[row + 1] & 0xFFFFFF
+        head = (head - 1) & _COUNT_MASK
+    return words, head

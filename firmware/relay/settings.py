@@ -6,6 +6,7 @@ from array import array
 
 from micropython import const
 
+from .board import CHANNELS
 from .catalogue import ELEMENTS
 from .layout import GROUPS
 
@@ -13,8 +14,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from .board import Board
+
 FORMAT = const(1)
 _MAGIC = b"MRS"
+_MOST_LABEL_BYTES = const(6000)
 
 # The "system" section, the same in every group.
 K_FREQUENCY_HZ = const(0)
@@ -82,9 +86,14 @@ def sections(image: bytes) -> "list[tuple[str, int, memoryview]]":
 
 
 class Settings:
-    """`system` holds the K_ words above; `groups` holds, for each group, the words of each element."""
+    """`system` holds the K_ words above; `groups` holds, for each group, the words of each element.
+
+    `source` and `labels` are for the host: the compressed TOML, and the JSON that names the stages.
+    """
 
     def __init__(self, image: bytes) -> None:
+        self.source = b""
+        self.labels = ""
         self.groups: list[dict[str, array[int]]] = [{} for _ in range(GROUPS)]
         system = None
         for name, mask, data in sections(image):
@@ -92,14 +101,29 @@ class Settings:
                 system = _checked(name, data, _SYSTEM_LIMITS)
             elif name in ELEMENTS:
                 self._add(name, mask, data)
-            elif name != "toml":  # the source text, which only the host reads
+            elif name == "toml":
+                self.source = bytes(data)
+            elif name == "labels":
+                if len(data) > _MOST_LABEL_BYTES or not all(32 <= code < 128 for code in data):
+                    raise SettingsError("the labels must be ASCII, %d bytes at most" % _MOST_LABEL_BYTES)
+                self.labels = bytes(data).decode()
+            else:
                 raise SettingsError("this firmware has no element %s; flash a newer one" % name)
         if system is None or system[K_FREQUENCY_HZ] not in (50, 60):
             raise SettingsError("the settings need a system section with 50 or 60 Hz")
         self.system = system
 
+    def check_inputs(self, board: "Board") -> None:
+        needed = [name for bit, name in enumerate(CHANNELS) if self.system[K_CHANNELS] >> bit & 1]
+        absent = [name for name in needed if name not in board.channels]
+        if absent:
+            raise SettingsError("the settings need %s, which %s lacks" % (", ".join(absent), board.name))
+
     def _add(self, name: str, mask: int, data: memoryview) -> None:
-        module = element(name)
+        try:
+            module = element(name)
+        except ImportError:
+            raise SettingsError("element %s is not on this board; flash it again" % name)
         values = _checked(name, data, getattr(module, "LIMITS", ()))
         if hasattr(module, "check") and not module.check(values):
             raise SettingsError("the words of %s do not fit together" % name)

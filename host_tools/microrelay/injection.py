@@ -80,6 +80,8 @@ class Injection:
         reports = session.json(commands.REPORT)
         for fault in reports.get("elements.locator", {}).get("faults", []):
             fault["ms"] = self._ms(fault["sample"])
+        if timed := self._target.pacer:
+            reports["paced"] = timed.report(self._lead_in, self._settings.rate_hz)
         result = Result(
             target=self._target.name,
             interpreter=session.about["interpreter"],

@@ -3,17 +3,22 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
 
 from microrelay import sampling
 from microrelay.errors import InputError, TargetError
 from microrelay.injection import Injection
+from microrelay.link.client import commands
 from microrelay.result import Result
 from microrelay.settings import Settings
 from microrelay.settings.image import needed_channels, pack
 from microrelay.targets import open_target
 from microrelay.targets.base import Target
 from microrelay.waveforms import SAMPLES_PER_CYCLE, Waveforms
+
+if TYPE_CHECKING:
+    from microrelay.service import Service
 
 SETTLE_CYCLES = 10
 """Enough to measure an off-nominal frequency and then see a quiet grid. At nominal frequency 5 will do."""
@@ -44,9 +49,37 @@ class Relay:
         self._staged: Settings | None = None
 
     @classmethod
-    def open(cls, target: str = "sim") -> Self:
-        """Connect to `sim`, `emu` or a serial port."""
-        return cls(open_target(target))
+    def open(
+        cls,
+        target: str = "sim",
+        *,
+        paced: bool = False,
+        live_outputs: bool = False,
+        keep: bool = False,
+        state: Path | str | None = None,
+    ) -> Self:
+        """Connect to `sim`, `emu` or a serial port.
+
+        In each injection, `paced` has the board's clock take the samples, `live_outputs` lets the trip and
+        close pins move, and `keep` adds the events and the record to the relay's own. `state` is a folder
+        that stands in for the flash of `sim` or `emu`.
+        """
+        opened = open_target(target, Path(state) if state else None)
+        opened.options = paced * commands.PACED | live_outputs * commands.LIVE_OUTPUTS | keep * commands.KEEP
+        relay = cls(opened)
+        if keep:
+            with contextlib.ExitStack() as cleanup:
+                cleanup.callback(relay.close)
+                relay.service.set_time()
+                cleanup.pop_all()
+        return relay
+
+    @property
+    def service(self) -> "Service":
+        """The relay between tests: its stored settings, measurements, events and records."""
+        from microrelay.service import Service
+
+        return Service(self)
 
     def close(self) -> None:
         self.target.close()
@@ -56,6 +89,12 @@ class Relay:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def apply(self, settings: Settings) -> None:
+        """Put settings in service. `service.load` also waits until they are stored."""
+        self.stage(settings)
+        self._staged = None
+        self.target.session.link.request(commands.SETTINGS_APPLY)
 
     def stage(self, settings: Settings) -> None:
         """Send settings for the next injection. Those in service are untouched."""
@@ -80,6 +119,10 @@ class Relay:
         group: int = 1,
     ) -> Iterator[Injection]:
         """A fresh relay in test mode, settled on the first cycle of `lead_in`, to be fed piece by piece."""
+        if trace and self.target.options & commands.PACED:
+            raise InputError(
+                "a paced test has no time to trace values, which a plot needs; leave --paced out"
+            )
         try:
             self.stage(settings)
             run = Injection(self.target, settings, trace)
@@ -121,7 +164,17 @@ class Relay:
             notes.append(
                 "The relay tripped on the first cycle, repeated beforehand, so the time means nothing."
             )
+        if paced := result.reports.get("paced"):
+            notes.append(_describe_pacing(paced))
         return replace(result, notes=tuple(notes))
+
+
+def _describe_pacing(paced: dict[str, float | None]) -> str:
+    if paced["trip_ms"] is None:
+        return "Paced by the board's clock."
+    if paced["starved"]:
+        return f"The link fell {paced['starved']} samples behind before the trip, so it has no real time."
+    return f"By the board's clock the trip came {paced['trip_ms']:.3f} ms after the first sample."
 
 
 def _check_fit(waveforms: Waveforms, settings: Settings) -> list[str]:

@@ -5,8 +5,7 @@ from binascii import crc32
 
 from micropython import const
 
-from ..board import CHANNELS
-from ..settings import K_CHANNELS, Settings, SettingsError
+from ..settings import Settings, SettingsError
 from .commands import Refused
 from .server import expect
 
@@ -42,16 +41,18 @@ class Upload:
         self.image, self.settings = b"", None
         try:
             settings = Settings(image)
+            settings.check_inputs(self._board)
         except SettingsError as error:
             raise Refused(str(error))
-        needed = [name for bit, name in enumerate(CHANNELS) if settings.system[K_CHANNELS] >> bit & 1]
-        absent = [name for name in needed if name not in self._board.channels]
-        if absent:
-            raise Refused("the settings need %s, which %s lacks" % (", ".join(absent), self._board.name))
         self.image, self.settings = image, settings
         return b""
 
+    def take(self) -> bytes:
+        """The staged image, of which no copy stays here."""
+        image, self.image, self.settings = self.image, b"", None
+        return image
+
     def staged(self) -> Settings:
         if self.settings is None:
-            raise Refused("no settings are staged")
+            raise Refused("no settings are staged; the board may have restarted")
         return self.settings

@@ -4,13 +4,72 @@ Its docstring is the help text. It has `add_arguments(parser)` and `run(args)`, 
 """
 
 import argparse
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from microrelay.relay import Relay
 
 
-def add_target_argument(parser: argparse.ArgumentParser) -> None:
-    """The `--target` flag, alike in every command."""
+def add_target_argument(
+    parser: argparse.ArgumentParser, *, injects: bool = False, remembers: bool = False
+) -> None:
+    """`--target`, and the flags of a command that `injects` or that uses what a relay `remembers`."""
     parser.add_argument(
         "--target",
         default="sim",
         metavar="T",
         help="sim (default), emu, or a board's port such as /dev/ttyACM0 or COM5",
     )
+    if injects:
+        parser.add_argument(
+            "--paced",
+            action="store_true",
+            help="let the board's clock take the samples, to measure real time",
+        )
+        parser.add_argument(
+            "--live-outputs",
+            action="store_true",
+            help="let the test move a board's trip and close outputs, and so the breaker",
+        )
+        parser.add_argument(
+            "--keep", action="store_true", help="leave the events and the fault record in the relay's own log"
+        )
+    if injects or remembers:
+        parser.add_argument(
+            "--state",
+            type=Path,
+            metavar="DIR",
+            help="the folder that serves sim or emu as flash (default: under ~/.local/state/microrelay)",
+        )
+
+
+def relay_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `Relay.open` for a command that injects. Only --keep touches the state folder."""
+    from microrelay.errors import InputError
+    from microrelay.targets.state import default_state
+
+    if args.state and not args.keep:
+        raise InputError("--state has no effect on a test without --keep; add that, or leave --state out")
+    state = (args.state or default_state(args.target)) if args.keep else None
+    return {"paced": args.paced, "live_outputs": args.live_outputs, "keep": args.keep, "state": state}
+
+
+def open_relay(args: argparse.Namespace) -> "Relay":
+    """For a command that injects."""
+    from microrelay.relay import Relay
+
+    return Relay.open(args.target, **relay_options(args))
+
+
+@contextlib.contextmanager
+def relay_in_service(args: argparse.Namespace) -> Iterator["Relay"]:
+    """For a command that uses what the relay remembers. It sets the relay's clock."""
+    from microrelay.relay import Relay
+    from microrelay.targets.state import default_state
+
+    with Relay.open(args.target, state=args.state or default_state(args.target)) as relay:
+        relay.service.set_time()
+        yield relay

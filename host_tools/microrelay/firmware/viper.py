@@ -111,6 +111,7 @@ def install() -> None:
     half = _TICKS_PERIOD // 2
     vars(time).update(
         ticks_ms=lambda: time.monotonic_ns() // 1_000_000 % _TICKS_PERIOD,
+        ticks_us=lambda: time.monotonic_ns() // 1000 % _TICKS_PERIOD,
         ticks_add=lambda ticks, delta: (ticks + delta) % _TICKS_PERIOD,
         ticks_diff=lambda later, earlier: (later - earlier + half) % _TICKS_PERIOD - half,
     )

@@ -3,7 +3,7 @@
 import json
 import struct
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +41,19 @@ class Session:
                 commands.SETTINGS_PART, struct.pack("<H", offset) + image[offset : offset + step]
             )
         self.link.request(commands.SETTINGS_STAGE, struct.pack("<I", zlib.crc32(image)))
+
+    def read(self, name: str, enough: Callable[[bytes], bool] = lambda _: False) -> bytes:
+        """A stored file, or as much of its start as is `enough`."""
+        data = b""
+        while True:
+            piece = self.link.request(commands.READ, struct.pack("<I", len(data)) + name.encode())
+            data += piece
+            if len(piece) < self.most_payload or enough(data):
+                return data
+
+    def service(self) -> None:
+        """Stop the relay, with everything stored, so that new firmware can be copied."""
+        self.link.request(commands.SERVICE, b"service")
 
     def events(self, first: int) -> tuple[list[LogRow], int, int]:
         """The log from row `first`: the rows, the number of the next, and how many had been overwritten."""

@@ -1,8 +1,10 @@
 """The settings image that a board takes and stores. docs/protocol.md gives the format."""
 
+import json
 import struct
 import zlib
 
+from microrelay.errors import InputError
 from microrelay.firmware.constants import constants
 from microrelay.settings.build import lay_out
 from microrelay.settings.model import Settings
@@ -25,6 +27,19 @@ def needed_channels(settings: Settings) -> dict[str, str]:
     return {name: needs[name] for name in CHANNELS if name in needs}
 
 
+def _labels(settings: Settings) -> bytes:
+    """What a stored event needs of its settings: the scales, and each group's names where they differ."""
+    names = [{str(bit): name for bit, name in build.names.items()} for build in settings.builds]
+    labels = {
+        "system": settings.system.model_dump(exclude_none=True),
+        "names": [own if index == 0 or own != names[0] else None for index, own in enumerate(names)],
+    }
+    text = json.dumps(labels, separators=(",", ":")).encode()
+    if len(text) > constants("settings").MOST_LABEL_BYTES:
+        raise InputError("the names of the stages are too long for the relay's log; shorten them")
+    return text
+
+
 def pack(settings: Settings) -> bytes:
     system = settings.system
     scales = {
@@ -41,17 +56,6 @@ def pack(settings: Settings) -> bytes:
             key = (name, _words(words))
             groups[key] = groups.get(key, 0) | 1 << index
     groups["toml", zlib.compress(settings.to_toml().encode())] = _ALL_GROUPS
+    groups["labels", _labels(settings)] = _ALL_GROUPS
     sections = (_section(name, mask, data) for (name, data), mask in groups.items())
     return b"MRS" + bytes([constants("settings").FORMAT]) + b"".join(sections)
-
-
-def source_text(image: bytes) -> str:
-    """The TOML that an image was made from."""
-    at = 4
-    while at + 4 <= len(image):
-        _, name_length, length = struct.unpack_from("<BBH", image, at)
-        start = at + 4 + name_length
-        if image[at + 4 : start] == b"toml":
-            return zlib.decompress(image[start : start + length]).decode()
-        at = start + length
-    raise ValueError("the image does not carry its source")

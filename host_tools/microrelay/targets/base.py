@@ -1,11 +1,13 @@
 """What every target does: take settings and samples, and give back events."""
 
+import time
 from collections.abc import Sequence
 
 import numpy as np
 
 from microrelay.errors import TargetError
 from microrelay.link.client import Link, commands
+from microrelay.link.pacer import Pacer
 from microrelay.link.session import Counts, LogRow, Session, Words
 
 
@@ -14,16 +16,20 @@ class Target:
 
     first_sample = 0
     """The number that the firmware gives the first sample after `begin`."""
+    options = 0
+    """Bits of INJECT_BEGIN for every run."""
 
     def __init__(self, name: str, link: Link) -> None:
         self.name = name
         self.session = Session(link)
+        self.pacer: Pacer | None = None
         self._next_event = 0
         self._traced = 0
 
     def begin(self, traced: Sequence[str]) -> None:
         """Restart the relay on the staged settings."""
-        self.session.begin(traced)
+        self.session.begin(traced, self.options)
+        self.pacer = Pacer(self.session) if self.options & commands.PACED else None
         self._next_event = 0
         self._traced = len(traced)
 
@@ -32,6 +38,11 @@ class Target:
         rows: list[LogRow] = []
         traces = [np.empty(0, np.int32)]
         length = len(counts)
+        if self.pacer:
+            for logged in self.pacer.play(counts, inputs):
+                if logged != self._next_event:
+                    rows += self.new_events()
+            return rows, np.empty((length, 0), np.int32)
         while len(counts):
             taken, logged, trace = self.session.samples(counts, inputs)
             counts = counts[taken:]
@@ -49,6 +60,10 @@ class Target:
     def end(self) -> None:
         """Return the relay to service."""
         self.session.link.request(commands.INJECT_END)
+
+    def wait(self, seconds: float) -> None:
+        """Let this much of the relay's time pass."""
+        time.sleep(seconds)
 
     def close(self) -> None:
         """Release the target; stop it, if it was started for us."""

@@ -1,4 +1,4 @@
-"""The `sim` board on CPython, a child process: `python -m microrelay.targets.cpython_board BUILD`.
+"""The `sim` board on CPython, a child process: `python -m microrelay.targets.cpython_board BUILD DATA`.
 
 Its link is a loopback socket, as not every system has pseudo-terminals. It prints the port's number.
 """
@@ -7,6 +7,7 @@ import importlib
 import select
 import socket
 import sys
+import time
 
 from microrelay.firmware import viper
 
@@ -14,13 +15,18 @@ from microrelay.firmware import viper
 class SocketLink:
     name = "sim"
     most_payload = 1030  # 64 samples, so that even the checked build answers promptly
+    host_timeout_ms = 0  # the process ends with its link
 
     def __init__(self) -> None:
+        self.folder = sys.argv[2]
         with socket.create_server(("127.0.0.1", 0)) as server:
             print(server.getsockname()[1], flush=True)
             server.settimeout(60)
             self._host = server.accept()[0]
         self._host.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def clock_us(self) -> int:
+        return time.time_ns() // 1000
 
     def receive(self, wait_ms: int) -> bytes:
         if not select.select([self._host], [], [], wait_ms / 1000)[0]:

@@ -22,6 +22,7 @@ from microrelay.link.client import Link
 from microrelay.paths import BOARDS
 from microrelay.targets.base import Target
 from microrelay.targets.port import open_port
+from microrelay.targets.state import hold
 
 _PATIENCE_S = 60  # a busy machine is no failure, and a child that dies closes the link at once
 
@@ -58,12 +59,13 @@ def _crash(name: str, errors: Path) -> TargetError | None:
 
 
 class SimTarget(Target):
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, state: Path | None = None) -> None:
         flavour = _flavour(name)
         with contextlib.ExitStack() as cleanup:
             self._cleanup = cleanup
             self.folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="microrelay-")))
             self._errors = self.folder / "errors.txt"
+            self._data = str(cleanup.enter_context(hold(state)) if state else self.folder / "data")
             build(self.folder, flavour)
             port = self._start_micropython() if flavour == "micropython" else self._start_cpython(name)
             cleanup.callback(port.close)
@@ -88,14 +90,14 @@ class SimTarget(Target):
         try:
             os.set_blocking(child_end, False)
             port = open_port(os.ttyname(host_end))
-            self._spawn(micropython_command(script), child_end)
+            self._spawn([*micropython_command(script), self._data], child_end)
             return port
         finally:
             os.close(child_end)
             os.close(host_end)
 
     def _start_cpython(self, name: str) -> serial.Serial:
-        command = [sys.executable, "-m", "microrelay.targets.cpython_board", str(self.folder)]
+        command = [sys.executable, "-m", "microrelay.targets.cpython_board", str(self.folder), self._data]
         self._spawn(command, subprocess.DEVNULL, subprocess.PIPE)
         number = self.process.stdout.readline().strip() if self.process.stdout else b""
         if not number:

@@ -1,0 +1,1 @@
+"""Disturbance records and fault summaries."""

@@ -1,0 +1,1 @@
+"""What keeps a relay in service: storage, the journal and self-supervision."""

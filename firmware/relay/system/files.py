@@ -1,0 +1,136 @@
+"""Files that a power cut leaves old or new, and never half. docs/protocol.md gives the format."""
+
+import json
+import os
+import struct
+from binascii import crc32
+
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    Parts = list[bytes | memoryview]
+
+FORMAT = const(1)
+_MAGIC = b"MRF"
+_HEADER_BYTES = const(12)
+_DRAFT = ".new"
+_STEP_BYTES = const(1024)  # written at a time: never more than one erase
+
+_rename = getattr(os, "replace", os.rename)
+_sync = getattr(os, "sync", lambda: None)  # stm32 would otherwise flush its cache seconds later
+
+
+class Unreadable(Exception):
+    """A file is damaged, or of a later format."""
+
+
+def wrap(parts: "Parts") -> "Parts":
+    """A file's content, in parts: the header, then these."""
+    crc = 0
+    for part in parts:
+        crc = crc32(part, crc)
+    return [struct.pack("<3sBII", _MAGIC, FORMAT, sum(len(part) for part in parts), crc)] + parts
+
+
+def document(head: "dict[str, Any]", parts: "Parts") -> "Parts":
+    """JSON, then binary data."""
+    text = json.dumps(head).encode()
+    return [struct.pack("<I", len(text)), text] + parts
+
+
+def split(data: bytes) -> "tuple[dict[str, Any], memoryview]":
+    """The reverse of `document`."""
+    end = 4 + struct.unpack_from("<I", data)[0]
+    return json.loads(data[4:end]), memoryview(data)[end:]
+
+
+class Files:
+    def __init__(self, folder: str) -> None:
+        self._folder = folder
+        # FAT renames in two steps, and a cut between them leaves only the draft.
+        for name in self._list():
+            if name.endswith(_DRAFT):
+                try:
+                    self._recover(name[: -len(_DRAFT)])
+                except OSError:
+                    pass
+
+    def _path(self, name: str) -> str:
+        return self._folder + "/" + name
+
+    def _list(self) -> "list[str]":
+        try:
+            return os.listdir(self._folder)
+        except OSError:
+            return []
+
+    def _recover(self, name: str) -> None:
+        if name not in self._list() and self._is_whole(name + _DRAFT):
+            _rename(self._path(name + _DRAFT), self._path(name))
+            _sync()
+        else:
+            self.remove(name + _DRAFT)
+
+    def names(self) -> "list[str]":
+        return [name for name in self._list() if not name.endswith(_DRAFT)]
+
+    def _is_whole(self, name: str) -> bool:
+        with open(self._path(name), "rb") as file:
+            header = file.read(_HEADER_BYTES)
+            length = crc = 0
+            while data := file.read(256):
+                length += len(data)
+                crc = crc32(data, crc)
+        return header == struct.pack("<3sBII", _MAGIC, FORMAT, length, crc)
+
+    def piece(self, name: str, offset: int, length: int) -> bytes:
+        """Part of a file, header included and unchecked."""
+        with open(self._path(name), "rb") as file:
+            file.seek(offset)
+            return file.read(length)
+
+    def read(self, name: str) -> "bytes | None":
+        """What was written, or None if nothing ever was."""
+        if name not in self._list():
+            return None
+        try:
+            if self._is_whole(name):
+                return self.piece(name, _HEADER_BYTES, os.stat(self._path(name))[6])
+        except OSError:
+            pass
+        raise Unreadable(name + " is damaged, or from a later release")
+
+    def write(self, name: str, parts: "Parts") -> "Iterator[None]":
+        """Pauses before each step that touches flash, and leaves nothing cached while it is paused."""
+        draft = name + _DRAFT
+        yield
+        if not self._list():
+            try:
+                os.mkdir(self._folder)
+            except OSError:
+                pass
+        try:
+            with open(self._path(draft), "wb") as file:
+                for part in wrap(parts):
+                    for at in range(0, len(part), _STEP_BYTES):
+                        file.write(memoryview(part)[at : at + _STEP_BYTES])
+                        _sync()
+                        yield
+            _sync()
+            if not self._is_whole(draft):
+                raise OSError(5)  # EIO
+        except OSError:
+            self.remove(draft)
+            raise
+        yield
+        _rename(self._path(draft), self._path(name))
+        _sync()
+
+    def remove(self, name: str) -> None:
+        if name in self._list():
+            os.remove(self._path(name))
+            _sync()

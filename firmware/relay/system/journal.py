@@ -1,0 +1,170 @@
+"""The last 256 events and 8 fault summaries, with their times. It outlives restarts, tests and settings.
+
+A row that names a stage refers to the labels of the settings of its day, which are kept for as long as it is.
+"""
+
+import struct
+from binascii import crc32
+
+from micropython import const
+
+from .. import log
+from . import codes, files
+from .clock import Clock
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from ..engine import Engine
+
+_COUNT_MASK = const(0x3FFFFFFF)
+_SAMPLE = const(2)
+_SIGNAL_WORDS = const(5)
+_LOG_HEAD = const(49)
+_NOTE = const(16)
+_TRIP = const(1 << 0)
+_GROUP_FIELD = const(0x300)
+
+FORMAT = const(1)
+ROWS = const(256)
+FAULTS = const(8)
+BOOTS = const(1 << 12)  # the count of power-ups wraps here
+IN_TEST = const(1 << 26)
+_ROW = (
+    "<IIIiI"  # seconds; boot << 20 | microseconds; word << 24 | changed; value; IN_TEST | group << 24 | text
+)
+_ROW_BYTES = const(20)
+_MOST_TEXT_BYTES = const(6144)
+_SETTLED = const(1200)  # samples after a restart, by when every standing signal has come back
+
+_STARTS_ROW = const(1)
+_OPERATES_ROW = const(2)
+_INFO_ROW = const(4)
+
+
+class Journal:
+    def __init__(self, clock: Clock) -> None:
+        self.clock = clock
+        self.boot = 0
+        self.faults: list[dict[str, Any]] = []
+        self.urgency = codes.LATER
+        self._ring = bytearray(ROWS * _ROW_BYTES)
+        self._count = 0
+        self._texts: dict[str, str] = {}  # by their numbers in decimal, as JSON's keys are text
+        self._service_words = [0] * (_SIGNAL_WORDS + 1)
+        self._words = self._service_words  # as last journalled
+        self._labels = ""
+        self._in_test = 0
+        self._next_row = 0
+        self._settling = False
+
+    def restore(self, data: bytes) -> None:
+        head, rows = files.split(data)
+        if head["format"] != FORMAT:
+            raise files.Unreadable("journal is from a later release")
+        self.boot = (head["boot"] + 1) % BOOTS
+        self._texts, self.faults = head["texts"], head["faults"]
+        self._ring[: len(rows)] = rows
+        self._count = len(rows) // _ROW_BYTES
+
+    def parts(self) -> "files.Parts":
+        """A copy to store or to send, the oldest row first."""
+        ring, at = memoryview(self._ring), self._count % ROWS * _ROW_BYTES
+        head = {"format": FORMAT, "boot": self.boot, "texts": self._texts, "faults": self.faults}
+        return files.document(head, [bytes(ring[at:]) if self._count >= ROWS else b"", bytes(ring[:at])])
+
+    def attach(self, engine: "Engine", in_test: bool) -> None:
+        """Follow an engine that has just restarted."""
+        self._next_row = engine.m[_LOG_HEAD]
+        self._in_test = IN_TEST if in_test else 0
+        self._words = [0] * (_SIGNAL_WORDS + 1) if in_test else self._service_words
+        self._settling = not in_test
+        self.clock.anchor(engine.m[_SAMPLE])
+
+    def follow(self, engine: "Engine", on_trip: "Callable[[int], None]") -> None:
+        """Take the new rows of the engine's log."""
+        m = engine.m
+        self._labels = engine.settings.labels if engine.settings else ""
+        while self._next_row != m[_LOG_HEAD]:
+            if not self._in_test:  # injected samples keep their own time
+                self.clock.follow(m[_SAMPLE])
+            rows = log.read(m, self._next_row, 16)
+            first = struct.unpack_from("<I", rows)[0]
+            if first != self._next_row:
+                self.note(codes.NOTE_LOST, 0, (first - self._next_row) & _COUNT_MASK)
+            self._next_row = (first + len(rows) // 12) & _COUNT_MASK
+            for at in range(8, len(rows), 12):
+                sample, bits, value = struct.unpack_from("<iii", rows, at)
+                if bits >> 24 > _NOTE:
+                    self._add(self.clock.sample_us(sample), bits, value, self._in_test, codes.SOON)
+                elif self._change(sample, bits >> 24, value) & value & _TRIP and not bits >> 24:
+                    self.urgency = codes.URGENT
+                    on_trip(sample)
+        if self._settling and m[_SAMPLE] > _SETTLED:
+            self._settling = False
+            words, self._next_row = log.rewind(m, engine.states["log"], m[_SAMPLE])
+            for index, value in enumerate(words):
+                self._change(m[_SAMPLE], index if index < _SIGNAL_WORDS else _NOTE, value)
+
+    def _change(self, sample: int, word: int, value: int) -> int:
+        """Signals that merely come back after a restart are no news."""
+        index = min(word, _SIGNAL_WORDS)
+        changed, self._words[index] = value ^ self._words[index], value
+        if changed:
+            tag = self._in_test | (self._words[_INFO_ROW] & _GROUP_FIELD) << 16
+            if word in (_STARTS_ROW, _OPERATES_ROW):
+                tag |= self.text(self._labels)
+            self._add(self.clock.sample_us(sample), word << 24 | changed, value, tag, codes.SOON)
+        return changed
+
+    def note(
+        self, kind: int, detail: int = 0, value: int = 0, urgency: int = codes.SOON, text: str = ""
+    ) -> None:
+        self._add(self.clock.now_us(), (_NOTE + kind) << 24 | detail, value, self.text(text), urgency)
+
+    def count(self, kind: int, detail: int) -> None:
+        """A note that counts its repeats in one row, so that a campaign of tests pushes nothing out."""
+        at = (self._count - 1) % ROWS * _ROW_BYTES
+        _, fraction, bits, value, _ = struct.unpack_from(_ROW, self._ring, at)
+        if bits == (_NOTE + kind) << 24 | detail and fraction >> 20 == self.boot:
+            struct.pack_into("<i", self._ring, at + 12, (value + 1) & _COUNT_MASK)
+        else:
+            self.note(kind, detail, 1)
+
+    def add_fault(self, fault: "dict[str, Any]") -> None:
+        self.faults = self.faults[1 - FAULTS :] + [fault]
+        self.urgency = codes.URGENT
+
+    def _add(self, time_us: int, bits: int, value: int, tag: int, urgency: int) -> None:
+        seconds, fraction = divmod(max(time_us, 0), 1_000_000)
+        at = self._count % ROWS * _ROW_BYTES
+        struct.pack_into(_ROW, self._ring, at, seconds, self.boot << 20 | fraction, bits, value, tag)
+        self._count = self._count + 1 if self._count < 2 * ROWS - 1 else ROWS
+        self.urgency = max(self.urgency, urgency)
+
+    def text(self, text: str) -> int:
+        """The number by which a row refers to a text; 0 for none."""
+        if not text:
+            return 0
+        number = crc32(text.encode()) & 0xFFFFFF or 1
+        if str(number) not in self._texts:
+            self._prune(_MOST_TEXT_BYTES - len(text))
+            self._texts[str(number)] = text
+        return number
+
+    def _prune(self, room: int) -> None:
+        """Keep the texts still in use while they fit: the faults' first, then the newest."""
+        numbers = [fault["labels"] for fault in reversed(self.faults)]
+        for age in range(1, ROWS + 1):
+            numbers.append(
+                struct.unpack_from("<I", self._ring, (self._count - age) % ROWS * _ROW_BYTES + 16)[0]
+            )
+        kept = {}
+        for number in numbers:
+            key = str(number & 0xFFFFFF)
+            if key in self._texts and key not in kept and len(self._texts[key]) <= room:
+                kept[key] = self._texts[key]
+                room -= len(kept[key])
+        self._texts = kept

@@ -1,0 +1,140 @@
+"""Decides when flash is written. A write holds the sample interrupt off, so it goes a step at a time, and
+only while nothing has picked up.
+
+What the host asks for is written at once. The journal and the records wait for calm, and draw on a budget
+so that a chattering signal cannot wear the flash out.
+"""
+
+import time
+
+from micropython import const
+
+from . import codes
+from .supervisor import BLIND
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from ..app import App
+    from .files import Parts
+
+_STATUS = const(6)
+_STARTS = const(7)
+_OPERATES = const(8)
+_ALARMS = const(9)
+_CLOSE = const(1 << 1)
+_RECLOSING = const(1 << 4)
+
+CALM_MS = const(2000)
+SOON_MS = const(60_000)
+BUDGET = const(32)  # saves; the lower half is kept for trips and failures
+REFILL_MS = const(600_000)  # for one
+
+
+class Keeper:
+    def __init__(self, app: "App") -> None:
+        self.asked: dict[str, Parts] = {}
+        self.error = ""  # why the last save failed
+        self._app = app
+        self._job: Iterator[None] | None = None
+        self._budget = BUDGET
+        self._gap_us = 0
+        self._then = time.ticks_ms()
+        self._calm_ms = self._waited_ms = self._refill_ms = 0
+
+    def ask(self, name: str, parts: "Parts") -> None:
+        self.asked[name] = parts
+        self.error = ""
+
+    def busy(self) -> bool:
+        return self._job is not None or (bool(self.asked) and not self.error)
+
+    def is_safe(self) -> bool:
+        m = self._app.engine.m
+        active = m[_STARTS] | m[_OPERATES] | m[_STATUS] & _CLOSE | m[_ALARMS] & _RECLOSING
+        return not active or bool(self._app.supervisor.health & BLIND)
+
+    def work(self) -> None:
+        """One step, if one is due. Not for use during a test."""
+        now = time.ticks_ms()
+        elapsed, self._then = min(abs(time.ticks_diff(now, self._then)), SOON_MS), now
+        self._calm_ms = min(self._calm_ms + elapsed, CALM_MS) if self.is_safe() else 0
+        self._waited_ms = min(self._waited_ms + elapsed, SOON_MS) if self._app.journal.urgency else 0
+        self._refill_ms += elapsed
+        if self._refill_ms >= REFILL_MS:
+            self._refill_ms, self._budget = 0, min(self._budget + 1, BUDGET)
+        if self._job is None and self._is_due():
+            self._job = self._save()
+        if self._job and self.is_safe():
+            self._step()
+
+    def _is_due(self) -> bool:
+        if self.busy():
+            return True
+        journal, recorder = self._app.journal, self._app.recorder
+        spare = self._budget > BUDGET // 2
+        if recorder.waiting and not recorder.tripped and not (spare and recorder.storable):
+            recorder.release()
+        record = recorder.waiting and recorder.storable
+        if self._calm_ms < CALM_MS or not self._budget or recorder.busy():
+            return False
+        if record or self.error or journal.urgency == codes.URGENT or (spare and self._waited_ms == SOON_MS):
+            self._budget -= 1
+            return True
+        return False
+
+    def flush(self) -> None:
+        """Write everything now. Only while no samples are being taken."""
+        for _ in range(2):  # what was under way may be stale
+            self._job = self._job or self._save()
+            while self._job:
+                self._app.board.feed()
+                self._step()
+            if not self.asked and not self._app.journal.urgency:
+                break
+
+    def _step(self) -> None:
+        app, job = self._app, self._job
+        self._job = None  # whatever the step raises, it is not tried again
+        app.board.take_gap_us()
+        try:
+            next(job)
+            self._job = job
+        except StopIteration:
+            pass
+        self._gap_us = max(self._gap_us, app.board.take_gap_us())
+        app.supervisor.count_overruns(codes.LATER)  # or each write would call for another
+        if self._job is None and self._gap_us:
+            app.journal.note(codes.NOTE_WRITE, 0, self._gap_us, codes.LATER)
+            self._gap_us = 0
+
+    def _save(self) -> "Iterator[None]":
+        """Each file has its chance: one that does not fit must not cost the others theirs."""
+        app = self._app
+        error = ""
+        for job in [self._save_asked(name) for name in self.asked] + [
+            self._save_journal(),
+            app.recorder.save(),
+        ]:
+            try:
+                yield from job
+            except OSError as failure:
+                error = "the filesystem is full" if failure.args[:1] == (28,) else "error %s" % failure
+            except MemoryError:
+                error = "the board is out of memory"
+        self.error = error
+        if error:
+            self._budget = self._refill_ms = 0
+        app.supervisor.set(codes.STORAGE, bool(error), codes.SOON, error)
+
+    def _save_asked(self, name: str) -> "Iterator[None]":
+        parts = self.asked[name]
+        yield from self._app.files.write(name, parts)
+        if self.asked[name] is parts:
+            del self.asked[name]
+
+    def _save_journal(self) -> "Iterator[None]":
+        journal = self._app.journal
+        parts, journal.urgency = journal.parts(), codes.LATER
+        yield from self._app.files.write("journal", parts)

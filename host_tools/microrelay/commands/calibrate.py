@@ -1,0 +1,93 @@
+"""Show or set the gain and offset of each of a board's inputs.
+
+First --zero with the inputs dead, then --applied with a steady, known current or voltage on each.
+"""
+
+import argparse
+import json
+import math
+from statistics import fmean
+from typing import Any
+
+from microrelay.commands import add_target_argument, relay_in_service
+from microrelay.errors import InputError
+from microrelay.relay import Relay
+from microrelay.service import Calibration
+from microrelay.waveforms import CHANNELS
+
+_READINGS = 8
+_BETWEEN_S = 0.04
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--zero", action="store_true", help="measure the offsets")
+    parser.add_argument(
+        "--applied", metavar="ia=400,va=63500", help="measure gains against these primary RMS values"
+    )
+    parser.add_argument("--gain", metavar="ia=1.004,...", help="set gains; a negative one reverses the input")
+    parser.add_argument("--offset", metavar="ia=-12,...", help="set offsets, in counts")
+    parser.add_argument("--clear", action="store_true", help="start from gains of 1 and no offsets")
+    add_target_argument(parser, remembers=True)
+    parser.add_argument("--json", action="store_true", help="print one JSON line")
+
+
+def run(args: argparse.Namespace) -> int:
+    with relay_in_service(args) as relay:
+        channels = relay.info.channels
+        given = {flag: _pairs(flag, getattr(args, flag), channels) for flag in ("applied", "gain", "offset")}
+        old = relay.service.calibration()
+        start = Calibration() if args.clear else old
+        gains, offsets = dict(start.gains), dict(start.offsets)
+        readings = _readings(relay) if args.zero or given["applied"] else []
+        for name in channels if args.zero else ():
+            offsets[name] = (
+                old.offsets[name] + fmean(r["mean_counts"][name] for r in readings) / old.gains[name]
+            )
+        for name, applied in given["applied"].items():
+            gains[name] = old.gains[name] * applied / _measured(readings, name)
+        if args.clear or args.zero or any(given.values()):
+            relay.service.calibrate(Calibration(gains | given["gain"], offsets | given["offset"]))
+        new = relay.service.calibration()
+    rows = {name: {"gain": round(new.gains[name], 5), "offset": new.offsets[name]} for name in channels}
+    if args.json:
+        print(json.dumps({"target": args.target, "channels": rows}))
+    else:
+        print("input      gain  offset")
+        print("\n".join(f"{name:<5} {row['gain']:9.5f} {row['offset']:7}" for name, row in rows.items()))
+    return 0
+
+
+def _pairs(flag: str, text: str | None, channels: tuple[str, ...]) -> dict[str, float]:
+    pairs = {}
+    for item in text.split(",") if text else ():
+        name, _, number = (part.strip().lower() for part in item.partition("="))
+        try:
+            pairs[name] = float(number)
+        except ValueError:
+            pairs[name] = math.nan
+        if name not in CHANNELS or not math.isfinite(pairs[name]):
+            raise InputError(f"--{flag} {item}: write an input and a number, as in ia=1.5")
+        if name not in channels:
+            raise InputError(f"--{flag} {item}: this board's inputs are {' '.join(channels)}")
+    return pairs
+
+
+def _readings(relay: Relay) -> list[dict[str, Any]]:
+    if "converter" not in relay.info.features:
+        raise InputError(f"{relay.info.target} has no converter to measure with; use --gain and --offset")
+    readings = []
+    for _ in range(_READINGS):
+        relay.target.wait(_BETWEEN_S)
+        readings.append(relay.service.status())
+    return readings
+
+
+def _measured(readings: list[dict[str, Any]], name: str) -> float:
+    values = [(reading["currents_a"] | reading["voltages_v"]).get(name) for reading in readings]
+    if None in values:
+        raise InputError(f"--applied {name}: it has no scale; load settings that give its CT or voltage_kv")
+    if not min(values) or max(values) > 1.02 * min(values):
+        raise InputError(
+            f"--applied {name}: it reads {min(values):g} to {max(values):g}; apply a steady signal"
+        )
+    return fmean(values)
