@@ -41,7 +41,9 @@ def half_cycle_rms(supply: Supply) -> tuple[Floats, Floats]:
 def declared_voltage(supply: Supply, voltage_kv: float | None, notes: list[str]) -> float | None:
     """The phase voltage that counts as 100%: the user's, or else the record's first healthy one."""
     if "v" not in supply.live:
-        notes.append("The record has no live phase voltage, so EN 50160's limits do not apply to it.")
+        notes.append(
+            f"The record has no phase voltage near {supply.nominal_hz:g} Hz to hold against EN 50160."
+        )
         return None
     if voltage_kv is not None:
         return 1000 * voltage_kv / math.sqrt(3)

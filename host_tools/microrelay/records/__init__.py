@@ -13,7 +13,7 @@ from microrelay.records.recording import Recording
 from microrelay.records.threephase import complete, find_rotation
 from microrelay.records.timebase import evenly_sampled
 from microrelay.records.write import write_record
-from microrelay.sampling import nominal_frequency
+from microrelay.sampling import HIGHEST_HZ, LOWEST_HZ, nominal_frequency
 from microrelay.waveforms import Waveforms
 
 __all__ = ["parse_map", "read_record", "write_record"]
@@ -40,8 +40,7 @@ def read_record(path: Path | str, mapping: dict[str, str] | None = None) -> Wave
 def _waveforms(recording: Recording, mapping: dict[str, str]) -> Waveforms:
     choices = choose_channels(recording, mapping)
     rate_hz, signals = evenly_sampled(recording, choices)
-    waveforms = Waveforms(rate_hz, signals)
-    nominal_hz = _nominal_hz(recording, waveforms)
+    nominal_hz = _nominal_hz(recording, Waveforms(rate_hz, signals))
     channels = complete(signals, choices, rate_hz / (nominal_hz or 50.0), recording)
     waveforms = Waveforms(rate_hz, channels, nominal_hz)
     rotation = find_rotation(waveforms)
@@ -55,4 +54,21 @@ def _nominal_hz(recording: Recording, waveforms: Waveforms) -> float | None:
     stated, shown = recording.nominal_hz, nominal_frequency(waveforms, recording.nominal_hz)
     if stated and shown and shown != stated:
         recording.notes.append(f"The file states {stated:g} Hz, but its signals are on a {shown:g} Hz grid.")
+    strongest_hz = _strongest_tone_hz(waveforms)
+    if strongest_hz and not 0.85 * LOWEST_HZ < strongest_hz < 1.05 * HIGHEST_HZ:
+        recording.notes.append(
+            f"The signals are mainly at {strongest_hz:.0f} Hz, outside the relay's range; check the record's time base."
+        )
     return shown or stated
+
+
+def _strongest_tone_hz(waveforms: Waveforms) -> float | None:
+    """The frequency that carries most of the first second of a phase, if one does."""
+    name = min(waveforms.channels, key=lambda role: (role[1] == "n", role[0] != "v"))
+    x = waveforms.channels[name][: round(waveforms.rate_hz)]
+    if len(x) < 0.2 * waveforms.rate_hz:
+        return None
+    power = np.abs(np.fft.rfft((x - x.mean()) * np.hanning(len(x)))) ** 2
+    peak = int(np.argmax(power))
+    near = power[int(0.9 * peak) - 1 : int(1.1 * peak) + 3].sum()
+    return peak * waveforms.rate_hz / len(x) if peak > 3 and near > 0.9 * power.sum() else None

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
 
-from microrelay.records.naming import LINE_PAIRS, Meaning, has_no_unit, meaning_of, unit_of
+from microrelay.records.naming import LINE_PAIRS, Meaning, has_no_unit, meaning_of, meanings_of_trio, unit_of
 from microrelay.records.recording import Analog
 
 _SIDES = (
@@ -40,8 +40,12 @@ class Bays:
     """What the channels of a record measure."""
 
     def __init__(self, analogs: list[Analog]) -> None:
-        electrical = (analog for analog in analogs if unit_of(analog) or has_no_unit(analog))
-        self.meanings = {analog: meaning for analog in electrical if (meaning := meaning_of(analog))}
+        electrical = [analog for analog in analogs if unit_of(analog) or has_no_unit(analog)]
+        found = {analog: meaning_of(analog) for analog in electrical}
+        for trio in zip(electrical, electrical[1:], electrical[2:], strict=False):
+            if not any(found[analog] for analog in trio):
+                found.update(zip(trio, meanings_of_trio(trio), strict=False))
+        self.meanings = {analog: meaning for analog, meaning in found.items() if meaning}
         self._read_red_yellow_blue()
         self.sets = _join_strays(self._group())
 

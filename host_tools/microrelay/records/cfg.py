@@ -107,7 +107,9 @@ def parse_cfg(text: str) -> Config:
 
 
 def _counts(line: str) -> tuple[int, int] | None:
-    match = re.fullmatch(r"[0-9]{0,9},([0-9]{1,9})A(?:,([0-9]{0,9})D?)?,*", "".join(line.upper().split()))
+    match = re.fullmatch(
+        r"[0-9]{0,9}[AT]?,([0-9]{1,9})A(?:,([0-9]{0,9})D?)?,*", "".join(line.upper().split())
+    )
     return (int(match[1]), int(match[2] or 0)) if match else None
 
 

@@ -92,6 +92,21 @@ def meaning_of(analog: Analog) -> Meaning | None:
     return meaning
 
 
+def meanings_of_trio(trio: tuple[Analog, Analog, Analog]) -> list[Meaning]:
+    """The phases of three channels whose names differ only in A, B and C, as a simulator's nodes do."""
+    names, unit = [analog.name.casefold() for analog in trio], unit_of(trio[0])
+    columns = ["".join(letters) for letters in zip(*names, strict=False)]
+    alike = len(set(map(len, names))) == 1 and len({analog.unit for analog in trio}) == 1
+    if (
+        not (unit and alike)
+        or {c for c in columns if len(set(c)) > 1} != {"abc"}
+        or _DERIVED.search(names[0])
+    ):
+        return []
+    stem = _stem("".join(" " if column == "abc" else column[0] for column in columns))
+    return [Meaning(unit[0], phase, stem) for phase in "abc"]
+
+
 def _stem(name: str, *spans: tuple[int, int]) -> str:
     for start, end in spans:
         name = f"{name[:start]} {name[end:]}"

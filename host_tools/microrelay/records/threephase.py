@@ -124,18 +124,20 @@ def _reconcile_residual(
     residual, total = signals[name], phases[0] + phases[1] + phases[2]
     largest = np.max([np.abs(_phasors(x, cycle)) for x in phases], axis=0)
     sums = np.abs(_phasors(total, cycle))
-    is_plain = bool((sums > BEYOND_ERRORS * np.maximum(largest, 0.1 * largest.max())).any())
+    is_beyond_errors = bool((sums > BEYOND_ERRORS * np.maximum(largest, 0.1 * largest.max())).any())
+    # A spare voltage input, though named VN, often holds the bus voltage for a synchronism check.
+    is_foreign = quantity == "v" and bool(np.abs(_phasors(residual, cycle)).min() > 0.3 * largest.max() > 0)
     correlation, factor = _likeness(residual, total, cycle)
     size = abs(factor)
     usual = next((scale for scale in USUAL_SCALES if abs(size / scale - 1) < 0.06), None)
     label, notes = f"{name} ({choice.analog})", recording.notes
     if correlation >= SAME_SHAPE and 1 / RIGHT_SCALE < size < RIGHT_SCALE:
         size = 1.0
-    elif usual and correlation >= (SAME_SHAPE if is_plain else EXACT_SHAPE):
+    elif usual and correlation >= (SAME_SHAPE if is_beyond_errors else EXACT_SHAPE):
         size = usual
-    elif not is_plain:
+    elif not (is_beyond_errors or is_foreign):
         return
-    elif correlation < SAME_SHAPE or not recording.from_recorder:
+    elif correlation < SAME_SHAPE or not recording.from_recorder or not is_beyond_errors:
         may_drop = recording.from_recorder and not choice.is_named
         if may_drop and (quantity == "v" or not _may_be_saturation(signals, sums, cycle)):
             del signals[name]

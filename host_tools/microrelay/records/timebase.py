@@ -34,7 +34,7 @@ def evenly_sampled(recording: Recording, choices: dict[str, Choice]) -> tuple[fl
         signals = _in_their_places(recording, rate_hz, signals)
     signals = _without_gaps(Waveforms(rate_hz, signals, recording.nominal_hz), choices, recording.notes)
     skews_s = [choices[role].analog.skew_s for role in signals]
-    if np.ptp(skews_s) > LEAST_SKEW_S and np.abs(skews_s).max() < 1 / rate_hz:
+    if np.ptp(skews_s) > LEAST_SKEW_S and np.abs(skews_s).max() < 2 / rate_hz:
         time_s, frequency_hz = Waveforms(rate_hz, signals).time_s, recording.nominal_hz or MIDDLE_HZ
         for role, skew_s in zip(list(signals), skews_s, strict=True):
             [signals[role]] = interpolate(time_s + skew_s, [signals[role]], time_s, frequency_hz)

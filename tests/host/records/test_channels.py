@@ -22,6 +22,7 @@ def named(pattern, quantity, factor=1.0):
     "names",
     [
         "IA|IB|IC|VA|VB|VC|IG|3V0",
+        "BUSA -X01A|BUSB -X01B|BUSC -X01C|BUSA|BUSB|BUSC|3I0|3V0",
         "IL1|IL2|IL3|UL1|UL2|UL3|Io|Uo",
         "iL1|iL2|iL3|uL1E|uL2E|uL3E|iE|uEN",
         "I1|I2|I3|U1|U2|U3|I4|U4",
@@ -135,6 +136,11 @@ def test_inverted_and_wrongly_scaled_residuals_are_mended(tmp_path, factor, mapp
     record = read_record(comtrade_file(tmp_path, SIGNALS | {"in": factor * IN, "vn": factor * VN}), mapping)
     assert_same(record, FULL, 1e-3)
     assert sum("to agree with the sum of the phases" in note for note in record.notes) == 2
+
+
+def test_a_bus_voltage_on_the_vn_input_is_no_residual(tmp_path):
+    load = feeder(fault_s=9)
+    assert "vn" not in read_record(comtrade_file(tmp_path, load | {"VN": load["va"] - load["vb"]})).channels
 
 
 def test_a_plus_keeps_a_residual_as_it_is(tmp_path):

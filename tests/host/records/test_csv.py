@@ -97,6 +97,13 @@ def test_any_rate_and_either_grid(tmp_path_factory, rate_hz, frequency_hz):
     assert record.nominal_hz == (50 if frequency_hz < 55 else 60)
 
 
+def test_a_wrong_time_base_is_remarked_on(tmp_path):
+    assert (
+        "mainly at 100 Hz"
+        in read(tmp_path, csv_text(feeder(1000, 1, fault_s=9), np.arange(1000) / 2000)).notes[0]
+    )
+
+
 def test_a_dead_record_shows_no_grid(tmp_path):
     assert read(tmp_path, csv_text({"ia": 0 * TIME}, TIME)).nominal_hz is None
 
