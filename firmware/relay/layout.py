@@ -70,6 +70,15 @@ PLAN = const(48)  # bytes from m to the engine's table of STATE and SETTINGS
 LOG_HEAD = const(49)  # events logged so far
 GAIN = const(50)  # 3 words, Q10, that correct the cosine filter for frequency: see measure/frequency.py
 FREQUENCY_AGE = const(53)  # samples since PERIOD was last measured; 0 if it never was
+ONSET_AGE = const(58)  # samples since the currents began to change abruptly; moves in steps of three
+STIR_AGE = const(59)  # samples since they last differed from a cycle before
+FIRST_GUESS = const(60)  # the loop whose current changed most after the onset, in the bits of SELECTED
+VT_DOUBT = const(61)  # the voltage fell and no current explains it; VT_LOST may follow
+WEIGHED = const(62)  # WEIGHTS holds Phadke's weights for this fault
+WEIGHTS = const(179)  # 4 complex weights: see measure/impedance.py
+IMPEDANCE = const(187)  # R and X of the faulted loop; the line is 2048 to 4096 long
+MOVEMENT = const(189)  # the length of its path in the last few steps
+OUT_OF_SIGHT = const(1 << 20)  # the most that those three can be, and what they are without current
 
 # Phasors of all 12 channels at one instant, Q4, as (real, imaginary), taken once a rota in turn 0.
 # They turn with the grid, 36° a rota. They come from the cosine filter, corrected for frequency.
@@ -89,7 +98,11 @@ COSINE = const(1344)  # 128 rows of the one-cycle cosine filter, Q4
 LOG = const(2368)
 LOG_ROWS = const(256)
 NOTE = const(16)  # a `word` from here up is a note from the main loop, with a meaning of its own
-WORDS = const(3136)
+
+# Offset-free phasors for distance, renewed every third sample, as (real, imaginary) in a frame that stands
+# still: Ia - I0, Ib - I0, Ic - I0, I0, Va, Vb, Vc. A peak of one count gives 30·WAVE_SCALE/2^13 = 3.87.
+LINE = const(3136)
+WORDS = const(3150)
 
 # STATUS
 TRIP = const(1 << 0)

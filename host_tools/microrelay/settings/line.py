@@ -1,9 +1,35 @@
-"""The tables for the line, its distance zones and the locator."""
+"""The tables for the line, its distance zones, the locator and VT supervision."""
+
+from pydantic import Field
 
 from microrelay.settings.build import Build
+from microrelay.settings.impedance import Impedance
+from microrelay.settings.line_constants import Line
 from microrelay.settings.phase import PhaseTables
+from microrelay.settings.vt import VtSupervision
+from microrelay.settings.zones import MOST_ZONES, Zone, compile_zones
 
 
 class LineTables(PhaseTables):
+    line: Line | None = None
+    distance: list[Zone] = Field(default=[], max_length=MOST_ZONES)
+    impedance: Impedance = Impedance()
+    vt_supervision: VtSupervision = VtSupervision()
+
     def compile_line(self, build: Build) -> None:
         """Add these tables' elements."""
+        if self.line:
+            build.need_direction("line")
+            build.put("measure.change")
+            self.line.compile_locator(build)
+            if self.distance:
+                self.impedance.compile(self.line, build)
+                compile_zones(self.distance, self.line, self.impedance, build)
+        elif self.distance:
+            raise ValueError("distance zones reach along a line; add the [line] table")
+        self.compile_vt_supervision(build)
+
+    def compile_vt_supervision(self, build: Build) -> None:
+        """After every table that may ask for voltages."""
+        directional = build.wants_direction or self.directional is not None
+        self.vt_supervision.compile(build, self.impedance.most_load_a(build.system), directional)

@@ -1,0 +1,142 @@
+"""Up to three distance zones (21), mho or quadrilateral, each with its delay.
+
+A zone's depth is how far the impedance lies inside its boundary. The zone picks up when the depth exceeds the
+impedance's recent movement, so an estimate that has not settled cannot overreach; or else when it has been
+inside for a cycle and a half. Every zone takes in a little around the origin, where a close fault has no
+voltage to measure, and leaves the direction to the directional element.
+
+Impedances are under 2^20 and normals are Q10; a circle's radius is under 2^15.
+"""
+
+import micropython
+from micropython import const
+
+_STATE = const(0)
+_SETTINGS = const(1)
+_STARTS = const(7)
+_OPERATES = const(8)
+_ALARMS = const(9)
+_PERMITS = const(11)
+_BLOCKED = const(12)
+_LEVEL = const(24)
+_I1 = const(8)
+_I2 = const(9)
+_ONSET_AGE = const(58)
+_VT_DOUBT = const(61)
+_IMPEDANCE = const(187)
+_MOVEMENT = const(189)
+_OUT_OF_SIGHT = const(1 << 20)
+_ZONE_1 = const(1 << 6)
+_ZONES = const(7 << 6)
+_VT_LOST = const(1 << 0)
+_PERMIT_REVERSE = const(2)
+_SURE_SHIFT = const(2)
+
+STEP = const(3)  # samples
+_STAYED = const(30)  # steps inside that need no margin
+_LINGERS = const(15)  # steps outside that a timer survives: the filters restart when a fault evolves
+_SIDES = const(4)
+
+_K_EARLIEST = const(0)  # samples after an onset
+_K_LOAD = const(1)  # the least impedance of load
+_K_LOAD_SLOPE = const(2)  # the tangent of its greatest angle, Q8
+_K_ZONES = const(3)
+
+# Each zone's words, for one that looks forward. The list ends at a permit of zero.
+_Z_PERMIT = const(0)  # PERMIT_FORWARD or PERMIT_REVERSE
+_Z_DELAY = const(1)  # steps
+_Z_CLOSE = const(2)  # |R| + |X| under this is inside
+_Z_HYSTERESIS = const(3)
+_Z_RADIUS = const(4)  # 0 for a quadrilateral
+_Z_CENTRE = const(5)  # R, X
+_Z_SIDES = const(7)  # each its outward normal and its distance from the origin
+ZONE_WORDS = const(_Z_SIDES + 3 * _SIDES)
+_ZONE_LIMITS = ((1, 0, 2), (1, 0, 1 << 28), (3, 0, 30000), (2, -30000, 30000))
+_SIDE_LIMITS = ((2, -1024, 1024), (1, 0, 1 << 20))
+LIMITS = (
+    ((1, 0, 120), (1, 0, 1 << 21), (1, 0, 1024)) + (_ZONE_LIMITS + _SIDE_LIMITS * _SIDES) * 3 + ((1, 0, 0),)
+)
+
+# Each zone's state.
+_S_TIMER = const(0)  # steps since pickup
+_S_INSIDE = const(1)  # steps inside in a row
+_S_OUTSIDE = const(2)
+STATE_WORDS = 9
+TIMER_WORDS = 9
+OWNS = ((_STARTS, _ZONES), (_OPERATES, _ZONES))
+
+
+@micropython.viper
+def run(m: ptr32):
+    k = ptr32(int(m) + m[_SETTINGS])
+    s = ptr32(int(m) + m[_STATE])
+    r = m[_IMPEDANCE]
+    x = m[_IMPEDANCE + 1]
+    r_size = r ^ (r >> 31)
+    x_size = x ^ (x >> 31)
+
+    # Load is balanced, flows either way, and lies in a wedge about the R axis.
+    barred = m[_ALARMS] & _VT_LOST | m[_VT_DOUBT]
+    unseen = 1 if r == _OUT_OF_SIGHT else 0
+    if x_size << 8 < r_size * k[_K_LOAD_SLOPE] and m[_LEVEL + _I2] * 3 < m[_LEVEL + _I1]:
+        if (r_size + (x_size * 3 >> 3) if r_size > x_size else x_size + (r_size * 3 >> 3)) > k[_K_LOAD]:
+            unseen = 1
+
+    started = m[_STARTS]
+    starts = 0
+    bit = _ZONE_1
+    zone = ptr32(int(k) + 4 * _K_ZONES)
+    while zone[_Z_PERMIT]:
+        sign = -1 if zone[_Z_PERMIT] == _PERMIT_REVERSE else 1
+        radius = zone[_Z_RADIUS]
+        depth = 0 - _OUT_OF_SIGHT
+        if radius:
+            a = sign * r - zone[_Z_CENTRE]
+            b = sign * x - zone[_Z_CENTRE + 1]
+            if not (a ^ (a >> 31) | b ^ (b >> 31)) >> 15:
+                # (r² - d²)/2r is r - d at the boundary and errs on the safe side within it.
+                depth = ((radius * radius >> 1) - (a * a >> 1) - (b * b >> 1)) // radius
+        else:
+            depth = _OUT_OF_SIGHT
+            side = ptr32(int(zone) + 4 * _Z_SIDES)
+            while int(side) != int(zone) + 4 * ZONE_WORDS:
+                a = side[2] - sign * ((side[0] * r >> 10) + (side[1] * x >> 10))
+                if a < depth:
+                    depth = a
+                side = ptr32(int(side) + 12)
+        if zone[_Z_CLOSE] - r_size - x_size > depth:
+            depth = zone[_Z_CLOSE] - r_size - x_size
+        if unseen:
+            depth = 0 - _OUT_OF_SIGHT
+
+        if depth <= 0:
+            s[_S_INSIDE] = 0
+        elif s[_S_INSIDE] < _STAYED:
+            s[_S_INSIDE] += 1
+        sure = 0
+        if m[_PERMITS] >> _SURE_SHIFT & zone[_Z_PERMIT] and m[_ONSET_AGE] >= k[_K_EARLIEST]:
+            if depth > m[_MOVEMENT] or s[_S_INSIDE] == _STAYED:
+                sure = 1
+
+        if started & bit:
+            held = m[_PERMITS] & zone[_Z_PERMIT]
+            s[_S_OUTSIDE] = 0 if held and depth + zone[_Z_HYSTERESIS] > 0 else s[_S_OUTSIDE] + 1
+            if s[_S_TIMER] < zone[_Z_DELAY]:
+                s[_S_TIMER] += 1
+            if s[_S_OUTSIDE] < _LINGERS:
+                starts |= bit
+        elif sure:
+            s[_S_OUTSIDE] = 0
+            s[_S_TIMER] = 0
+            starts |= bit
+        if sure and s[_S_TIMER] >= zone[_Z_DELAY]:
+            m[_OPERATES] |= bit
+        zone = ptr32(int(zone) + 4 * ZONE_WORDS)
+        s = ptr32(int(s) + 12)
+        bit <<= 1
+    starts &= 0 if barred else m[_BLOCKED] ^ -1
+    m[_STARTS] = started & ~_ZONES | starts
+    m[_OPERATES] &= starts | ~_ZONES
+
+
+TASKS = ((run, STEP, 0),)

@@ -1,0 +1,115 @@
+"""The impedance of the faulted loop (21), and how far it has lately moved.
+
+    Z = (wa·Va + wb·Vb + wc·Vc) / (wa·(Ia - I0) + wb·(Ib - I0) + wc·(Ic - I0) + w0·I0)
+    w0 = (wa + wb + wc)·Z0/Z1
+
+Weights of 1, 0, 0 give Va/(Ia + k·I0), and 1, -1, 0 give (Va - Vb)/(Ia - Ib). The phase selector chooses
+among those six loops, and the first guess stands in until it has. `phadke` can supply other weights.
+
+A filter's step is its gain times what its model failed to predict. So the length of Z's recent path measures
+how far Z can be trusted, whatever the cause: ringing, a saturated CT, a window that spans two states.
+
+Phasors are under 2^19.4, phase weights within 2^10 and w0 within 5·2^10, so each product fits.
+"""
+
+import micropython
+from micropython import const
+
+_STATE = const(0)
+_SETTINGS = const(1)
+_SELECTED = const(44)
+_ONSET_AGE = const(58)
+_FIRST_GUESS = const(60)
+_WEIGHED = const(62)
+_WEIGHTS = const(179)
+_IMPEDANCE = const(187)
+_MOVEMENT = const(189)
+_OUT_OF_SIGHT = const(1 << 20)
+_LINE = const(3136)
+
+_STEP = const(3)  # samples
+_PATH = const(4)  # steps
+_QUOTIENT_BITS = const(13)
+
+_K_SHIFT = const(0)  # an impedance of one voltage count over one current count is 2 to this power
+_K_LEAST_CURRENT = const(1)  # in the loop, in LINE's units times 64
+_K_LOOPS = const(2)  # by the phases' bits, 0 to 7: wa, wb, wc in Q10 and w0 in Q9, each (real, imaginary)
+LIMITS = ((1, -8, 28), (1, 1 << 10, 1 << 24)) + ((6, -1024, 1024), (2, -5120, 5120)) * 8
+
+_S_MOVES = const(0)
+STATE_WORDS = _PATH
+
+
+@micropython.viper
+def measure(m: ptr32):
+    k = ptr32(int(m) + m[_SETTINGS])
+    x = ptr32(int(m) + 4 * _LINE)
+    phases = m[_SELECTED] if m[_SELECTED] else m[_FIRST_GUESS]
+    w = ptr32(int(m) + 4 * _WEIGHTS if m[_WEIGHED] else int(k) + 4 * _K_LOOPS + 32 * (phases & 7))
+
+    # Both in LINE's units times 64.
+    i_re = (w[6] * x[6] >> 3) - (w[7] * x[7] >> 3)
+    i_im = (w[6] * x[7] >> 3) + (w[7] * x[6] >> 3)
+    v_re = 0
+    v_im = 0
+    n = 0
+    while n < 6:
+        i_re += (w[n] * x[n] - w[n + 1] * x[n + 1]) >> 4
+        i_im += (w[n] * x[n + 1] + w[n + 1] * x[n]) >> 4
+        v_re += (w[n] * x[n + 8] - w[n + 1] * x[n + 9]) >> 4
+        v_im += (w[n] * x[n + 9] + w[n + 1] * x[n + 8]) >> 4
+        n += 2
+
+    r = _OUT_OF_SIGHT
+    reactance = _OUT_OF_SIGHT
+    re = i_re ^ (i_re >> 31)
+    im = i_im ^ (i_im >> 31)
+    if (re + (im >> 3) * 3 if re > im else im + (re >> 3) * 3) >= k[_K_LEAST_CURRENT]:
+        # Bring each to 13 to 15 bits, as a float would, and divide.
+        size = (re + im) << 2
+        i_shift = 0
+        while size >= 1 << 15:
+            size >>= 2
+            i_shift += 2
+        i_re = i_re << 2 >> i_shift
+        i_im = i_im << 2 >> i_shift
+        size = ((v_re ^ (v_re >> 31)) + (v_im ^ (v_im >> 31))) << 2
+        shift = 0
+        while size >= 1 << 15:
+            size >>= 2
+            shift += 2
+        v_re = v_re << 2 >> shift
+        v_im = v_im << 2 >> shift
+        size = (i_re * i_re + i_im * i_im) >> _QUOTIENT_BITS
+        re = (v_re * i_re + v_im * i_im) // size
+        im = (v_im * i_re - v_re * i_im) // size
+        shift += k[_K_SHIFT] - i_shift - _QUOTIENT_BITS
+        if shift <= 0:
+            shift = 0 - shift if shift > -31 else 31
+            r = re >> shift
+            reactance = im >> shift
+        elif shift < 20 and (re ^ (re >> 31) | im ^ (im >> 31)) < _OUT_OF_SIGHT >> shift:
+            r = re << shift
+            reactance = im << shift
+
+    re = r - m[_IMPEDANCE]
+    im = reactance - m[_IMPEDANCE + 1]
+    m[_IMPEDANCE] = r
+    m[_IMPEDANCE + 1] = reactance
+    re ^= re >> 31
+    im ^= im >> 31
+    move = re + (im * 3 >> 3) if re > im else im + (re * 3 >> 3)
+    if r == _OUT_OF_SIGHT or not m[_ONSET_AGE]:
+        move = _OUT_OF_SIGHT
+    s = ptr32(int(m) + m[_STATE])
+    path = move
+    n = _PATH - 1
+    while n:
+        s[_S_MOVES + n] = s[_S_MOVES + n - 1]
+        path += s[_S_MOVES + n]
+        n -= 1
+    s[_S_MOVES] = move
+    m[_MOVEMENT] = path if path < _OUT_OF_SIGHT else _OUT_OF_SIGHT
+
+
+TASKS = ((measure, _STEP, 0),)

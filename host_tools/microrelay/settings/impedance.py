@@ -1,0 +1,122 @@
+"""The `[impedance]` table: how the zones' impedance is measured, and what load may look like."""
+
+import cmath
+import math
+from typing import Literal
+
+from pydantic import Field
+
+from microrelay.firmware.constants import constants, layout
+from microrelay.settings import kalman
+from microrelay.settings.build import Build, Probe
+from microrelay.settings.line_constants import Line
+from microrelay.settings.system import CURRENT_RANGE, System
+from microrelay.tomlfile import Table
+
+_Q9 = 512
+_Q10 = 1024
+_LINE_BITS = 12  # the firmware's line is 2^11 to 2^12 long
+_LOOP_SCALE = 64
+_LEAST_CURRENT = 0.05  # these two are times the CT's rating
+_MOST_LOAD = 2.5
+_LOAD_VOLTAGE_PU = 0.8
+_LOAD_ANGLE_DEG = 40
+_LOAD_TO_LINE_DEG = 15
+_LOOPS = {1: (1, 0, 0), 2: (0, 1, 0), 4: (0, 0, 1), 3: (1, -1, 0), 6: (0, 1, -1), 5: (-1, 0, 1)}
+"""By the bits of the faulted phases. AB serves for three phases and for none."""
+
+
+def _parts(value: complex, scale: int) -> list[int]:
+    return [round(value.real * scale), round(value.imag * scale)]
+
+
+def _count_ohm(system: System) -> float:
+    return system.per_count("va") / system.per_count("ia")
+
+
+def _shift(line: Line, system: System) -> int:
+    return _LINE_BITS - math.ceil(math.log2(abs(line.z1_ohm) / _count_ohm(system)))
+
+
+def unit_ohm(line: Line, system: System) -> float:
+    """Primary ohms in one unit of the firmware's impedance."""
+    return math.ldexp(_count_ohm(system), -_shift(line, system))
+
+
+class Impedance(Table):
+    phasors: Literal["kalman", "fourier"] = "kalman"
+    method: Literal["loops", "phadke"] = "loops"
+    least_current_a: float | None = Field(default=None, gt=0)
+    load_current_a: float | None = Field(default=None, gt=0)
+    load_angle_deg: float | None = Field(default=None, ge=0, le=70)
+
+    def most_load_a(self, system: System) -> float:
+        if self.load_current_a and not 0.05 <= self.load_current_a / system.ct_primary_a < CURRENT_RANGE:
+            raise ValueError(
+                f"impedance.load_current_a = {self.load_current_a:g} is outside 0.05 to {CURRENT_RANGE} "
+                "times system.ct_primary_a"
+            )
+        return self.load_current_a or _MOST_LOAD * system.ct_primary_a
+
+    def load_wedge(self, line: Line, system: System) -> tuple[float, float]:
+        """Load's least impedance in ohms and its greatest angle in radians. The line's angle stays clear."""
+        phase_v = 1000 * (system.voltage_kv or 0) / math.sqrt(3)
+        clear_deg = max(math.degrees(cmath.phase(line.z1_ohm)) - _LOAD_TO_LINE_DEG, 0)
+        angle_deg = min(_LOAD_ANGLE_DEG, clear_deg) if self.load_angle_deg is None else self.load_angle_deg
+        return _LOAD_VOLTAGE_PU * phase_v / self.most_load_a(system), math.radians(angle_deg)
+
+    def compile(self, line: Line, build: Build) -> None:
+        system = build.system
+        shift = _shift(line, system)
+        if not 0 <= shift <= 24:
+            raise ValueError(
+                f"a line of {abs(line.z1_ohm):g} Ω cannot be measured at this system.voltage_kv and "
+                "system.ct_primary_a; check that all three are primary values"
+            )
+        least_a = self.least_current_a or _LEAST_CURRENT * system.ct_primary_a
+        if not 0.02 <= least_a / system.ct_primary_a < CURRENT_RANGE:
+            raise ValueError(
+                f"impedance.least_current_a = {least_a:g} is outside 0.02 to {CURRENT_RANGE} "
+                "times system.ct_primary_a"
+            )
+
+        k = constants("measure.kalman")
+        if self.phasors == "kalman":
+            rho, rows = kalman.gain_table(line.z1_ohm, line.z0_ohm)
+            build.put("measure.kalman", rho=rho, rows=rows)
+        build.put(
+            "measure.mimic",
+            from_age=k.STEP * k.STEPS if self.phasors == "kalman" else 0,
+            c=_parts(kalman.offset_correction(line.z1_ohm), _Q10)
+            + _parts(kalman.offset_correction(line.z0_ohm), _Q10),
+        )
+        z0_over_z1 = line.z0_ohm / line.z1_ohm
+        if self.method == "phadke":
+            build.put("measure.phadke", z0_over_z1=_parts(z0_over_z1, _Q9))
+        loops = [_LOOPS.get(phases, _LOOPS[3]) for phases in range(8)]
+        build.put(
+            "measure.impedance",
+            shift=shift,
+            least_current=round(
+                _LOOP_SCALE * kalman.PHASOR_SCALE * math.sqrt(2) * least_a / system.per_count("ia")
+            ),
+            loops=[
+                word
+                for wa, wb, wc in loops
+                for word in (
+                    _Q10 * wa,
+                    0,
+                    _Q10 * wb,
+                    0,
+                    _Q10 * wc,
+                    0,
+                    *_parts((wa + wb + wc) * z0_over_z1, _Q9),
+                )
+            ],
+        )
+        ohm = unit_ohm(line, system)
+        build.probes |= {
+            "r_ohm": Probe(layout.IMPEDANCE, ohm),
+            "x_ohm": Probe(layout.IMPEDANCE + 1, ohm),
+            "movement_ohm": Probe(layout.MOVEMENT, ohm),
+        }

@@ -1,0 +1,107 @@
+"""The `[[distance]]` zones, and their shapes in the R-X plane."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+from pydantic import Field, model_validator
+
+from microrelay.firmware.constants import constants, layout
+from microrelay.settings.build import Build
+from microrelay.settings.impedance import Impedance, unit_ohm
+from microrelay.settings.line_constants import Line
+from microrelay.settings.system import System
+from microrelay.tomlfile import Table
+
+MOST_ZONES = 3
+CLOSE = 0.2
+"""Times the reach: the |R| + |X| within which a zone leaves everything to the directional element."""
+
+_ELEMENT = "elements.distance"
+_Q8 = 256
+_Q10 = 1024
+_HYSTERESIS = 0.05  # times the reach
+_LOWER_SIDE_RAD = math.radians(-15)
+_LEFT_SIDE = 0.5  # times the reach
+_MOST_RESISTANCE = 200  # times the line
+_EARLIEST_SAMPLES = {"kalman": 18, "fourier": 18}
+
+Side = tuple[complex, float]
+"""An outward unit normal, and the distance from the origin in ohms."""
+
+
+class Zone(Table):
+    name: str | None = Field(default=None, min_length=1, max_length=40)
+    reach_percent: float = Field(ge=5, le=1000)
+    delay_s: float = Field(default=0, ge=0, le=3600)
+    direction: Literal["forward", "reverse"] = "forward"
+    shape: Literal["mho", "quadrilateral"] = "mho"
+    resistance_ohm: float | None = Field(default=None, gt=0)
+    tilt_deg: float = Field(default=10, ge=0, le=45)
+    action: Literal["trip", "alarm"] = "trip"
+
+    @model_validator(mode="after")
+    def _fits_shape(self) -> "Zone":
+        if self.shape == "mho" and (given := self.model_fields_set & {"resistance_ohm", "tilt_deg"}):
+            raise ValueError(f'a mho circle has no {min(given)}; remove it, or set shape = "quadrilateral"')
+        return self
+
+    def reach_ohm(self, line: Line, system: System) -> complex:
+        return line.seen_ohm(self.reach_percent / 100, system)
+
+    def sides(self, line: Line, system: System) -> list[Side]:
+        """The quadrilateral of a forward zone: top, right, bottom and left."""
+        reach = self.reach_ohm(line, system)
+        resistance = self.resistance_ohm or abs(reach)
+        top = 1j * cmath.exp(-1j * math.radians(self.tilt_deg))
+        right = -1j * reach / abs(reach)
+        return [
+            (top, (reach / top).real),
+            (right, resistance * right.real),
+            (-1j * cmath.exp(1j * _LOWER_SIDE_RAD), _HYSTERESIS * abs(reach)),
+            (-right, _LEFT_SIDE * abs(reach)),
+        ]
+
+    def words(self, line: Line, system: System, key: str) -> list[int]:
+        if (self.resistance_ohm or 0) > _MOST_RESISTANCE * abs(line.z1_ohm):
+            raise ValueError(
+                f"{key}.resistance_ohm = {self.resistance_ohm:g} is over {_MOST_RESISTANCE} times the "
+                f"line's impedance; lower it to {_MOST_RESISTANCE * abs(line.z1_ohm):.3g} or less"
+            )
+        k = constants(_ELEMENT)
+        unit = unit_ohm(line, system)
+        reach = self.reach_ohm(line, system) / unit
+        words = [0.0] * k.ZONE_WORDS
+        words[k.Z_PERMIT] = layout.PERMIT_FORWARD if self.direction == "forward" else layout.PERMIT_REVERSE
+        words[k.Z_DELAY] = self.delay_s * system.rate_hz / k.STEP
+        words[k.Z_CLOSE] = CLOSE * abs(reach)
+        words[k.Z_HYSTERESIS] = _HYSTERESIS * abs(reach)
+        if self.shape == "mho":
+            words[k.Z_RADIUS] = abs(reach) / 2
+            words[k.Z_CENTRE : k.Z_CENTRE + 2] = reach.real / 2, reach.imag / 2
+        else:
+            sides = self.sides(line, system)
+            words[k.Z_SIDES :] = [
+                word for n, ohm in sides for word in (_Q10 * n.real, _Q10 * n.imag, ohm / unit)
+            ]
+        return [round(word) for word in words]
+
+
+def zone_name(zone: Zone, index: int) -> str:
+    return zone.name or f"Z{index + 1}"
+
+
+def compile_zones(zones: Sequence[Zone], line: Line, impedance: Impedance, build: Build) -> None:
+    words: list[int] = []
+    for index, zone in enumerate(zones):
+        build.function(layout.ZONE_1 << index, zone_name(zone, index), trips=zone.action == "trip")
+        words += zone.words(line, build.system, f"distance[{index + 1}]")
+    load_ohm, load_rad = impedance.load_wedge(line, build.system)
+    build.put(
+        _ELEMENT,
+        earliest=_EARLIEST_SAMPLES[impedance.phasors],
+        load=min(round(load_ohm / unit_ohm(line, build.system)), 2 * layout.OUT_OF_SIGHT),
+        load_slope=round(_Q8 * math.tan(load_rad)),
+        zones=words,
+    )
