@@ -2,9 +2,9 @@
 
     U = p·Z1·I + RF·IF/D        D = ((1 - p)·Z1 + ZB)/(ZA + Z1 + ZB)
 
-U and I are the faulted loop's, and IF is the change in this end's share of the fault current. With the sources
-ZA and ZB this is M. Saha's quadratic in p. Without them D is taken as real, which is T. Takagi's method, and
-without a healthy state before the fault IF is the loop's own current, which is the reactance method.
+U and I are the faulted loop's, and IF is the change in this end's share of the fault current. With the
+sources ZA and ZB this is M. Saha's quadratic in p. Without them D is taken as real, which is T. Takagi's
+method. Without a healthy state before the fault IF is the loop's own current: the reactance method.
 
 Impedances are in units of |Z1|. Signals come as rows of ia, ib, ic, va, vb and vc, about 20 to a cycle.
 """
@@ -22,7 +22,7 @@ _NOMINAL_ROWS = const(20)  # in a cycle
 _FEWEST_ROWS = const(9)
 _SKIPPED = const(2)  # rows after the onset, for the input filter's tail
 _LIVE = const(5000)  # counts: 30% of nominal voltage
-_EARTH = const(8)
+_TO_EARTH = const(8)
 _PHASES = {1: (0, None), 2: (1, None), 4: (2, None), 3: (0, 1), 6: (1, 2), 5: (2, 0), 7: (0, 1)}
 _ON_THE_LINE = (-0.1, 1.1)  # a little more, for errors of measurement
 _FARTHEST = 20  # line lengths
@@ -224,7 +224,7 @@ def locate(line: Line, event: Event) -> "tuple[float, float, int] | None":
 
     share = ((1 - p) * z1 + line.remote) / (source + z1 + line.remote) if method == _SAHA else 1
     resistance = ((u - p * drop) * share / fault).real
-    if not single and phases & _EARTH:  # the resistance that matters is in the path to earth
+    if not single and phases & _TO_EARTH:  # the resistance that matters is in the path to earth
         first, second = _PHASES[phases & 7]
         at_fault = _along(line, x, p)
         earth = 3 * (change[first] + change[second] - 2 * i0)  # what is not the healthy phase's
