@@ -9,6 +9,8 @@ from microrelay.periodic import continue_backwards, find_period
 from microrelay.waveforms import Floats, Waveforms
 
 LOWEST_HZ, MIDDLE_HZ, HIGHEST_HZ = 45.0, 55.0, 66.0
+EITHER_GRID_HZ = (53.5, 56.5)
+"""A signal between these may be a fast 50 Hz grid or a slow 60 Hz one."""
 FREQUENCY_RANGE = 0.1
 """A grid runs within this share of its nominal frequency."""
 CUTOFF = 0.4
@@ -86,7 +88,7 @@ def lead_in(waveforms: Waveforms, nominal_hz: float, samples: int) -> Waveforms:
 
 
 def nominal_frequency(waveforms: Waveforms, stated_hz: float | None = None) -> float | None:
-    """50 or 60, whichever grid the signal is on at most of a few instants; None if it shows neither.
+    """50 or 60, whichever grid the signal is on at most of a few instants; None if it does not tell.
 
     `stated_hz` stands unless the signal is nearly always outside that grid's range.
     """
@@ -102,7 +104,10 @@ def nominal_frequency(waveforms: Waveforms, stated_hz: float | None = None) -> f
     frequencies_hz = waveforms.rate_hz / periods
     if stated_hz and (len(found) < 8 or np.mean(np.abs(frequencies_hz / stated_hz - 1) < 0.12) > 0.2):
         return stated_hz
-    return 50.0 if np.median(frequencies_hz[errors <= 5 * errors.min()]) < MIDDLE_HZ + 0.05 else 60.0
+    frequency_hz = float(np.median(frequencies_hz[errors <= 5 * errors.min()]))
+    if EITHER_GRID_HZ[0] < frequency_hz < EITHER_GRID_HZ[1]:
+        return None
+    return 50.0 if frequency_hz < MIDDLE_HZ else 60.0
 
 
 def _head(waveforms: Waveforms, names: list[str]) -> Floats:

@@ -37,7 +37,7 @@ def assess(
     nominal_hz = waveforms.nominal_hz or nominal_hz
     if nominal_hz is None:
         nominal_hz = 50.0
-        notes.append("The signals show no grid frequency; 50 Hz is assumed.")
+        notes.append("The signals do not tell 50 Hz from 60 Hz; 50 is assumed.")
     if (cycles := len(waveforms) * nominal_hz / waveforms.rate_hz) < LEAST_CYCLES:
         raise InputError(f"the record holds {cycles:.2g} cycles; power quality needs at least {LEAST_CYCLES}")
     supply = Supply(waveforms, nominal_hz)

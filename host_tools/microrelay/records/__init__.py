@@ -13,7 +13,7 @@ from microrelay.records.recording import Recording
 from microrelay.records.threephase import complete, find_rotation
 from microrelay.records.timebase import evenly_sampled
 from microrelay.records.write import write_record
-from microrelay.sampling import HIGHEST_HZ, LOWEST_HZ, nominal_frequency
+from microrelay.sampling import HIGHEST_HZ, LOWEST_HZ, MIDDLE_HZ, nominal_frequency
 from microrelay.waveforms import Waveforms
 
 __all__ = ["parse_map", "read_record", "write_record"]
@@ -41,7 +41,7 @@ def _waveforms(recording: Recording, mapping: dict[str, str]) -> Waveforms:
     choices = choose_channels(recording, mapping)
     rate_hz, signals = evenly_sampled(recording, choices)
     nominal_hz = _nominal_hz(recording, Waveforms(rate_hz, signals))
-    channels = complete(signals, choices, rate_hz / (nominal_hz or 50.0), recording)
+    channels = complete(signals, choices, rate_hz / (nominal_hz or MIDDLE_HZ), recording)
     waveforms = Waveforms(rate_hz, channels, nominal_hz)
     rotation = find_rotation(waveforms)
     if rotation == "ACB":
@@ -57,7 +57,7 @@ def _nominal_hz(recording: Recording, waveforms: Waveforms) -> float | None:
     strongest_hz = _strongest_tone_hz(waveforms)
     if strongest_hz and not 0.85 * LOWEST_HZ < strongest_hz < 1.05 * HIGHEST_HZ:
         recording.notes.append(
-            f"The signals are mainly at {strongest_hz:.0f} Hz, outside the relay's range; check the record's time base."
+            f"The signals are mainly at {strongest_hz:.0f} Hz, beyond the relay's range; check the time base."
         )
     return shown or stated
 

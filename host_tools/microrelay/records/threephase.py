@@ -10,6 +10,7 @@ from microrelay.errors import InputError
 from microrelay.records.choose import Choice
 from microrelay.records.naming import LINE_PAIRS
 from microrelay.records.recording import Recording
+from microrelay.sampling import MIDDLE_HZ
 from microrelay.waveforms import CHANNELS, Floats, Waveforms
 
 BEYOND_ERRORS = 0.15
@@ -172,8 +173,8 @@ def _may_be_saturation(signals: dict[str, Floats], sums: Floats, cycle: float) -
 
 def find_rotation(waveforms: Waveforms) -> Literal["ABC", "ACB"] | None:
     """The phase order of the healthy cycles: by the voltages, or by the currents where there are none."""
-    cycle = waveforms.rate_hz / (waveforms.nominal_hz or 50.0)
-    if waveforms.nominal_hz is None or len(waveforms) < 0.9 * cycle:
+    cycle = waveforms.rate_hz / (waveforms.nominal_hz or MIDDLE_HZ)
+    if len(waveforms) < 0.9 * cycle:
         return None
     for quantity in "vi":
         if not all(quantity + phase in waveforms.channels for phase in "abc"):

@@ -88,7 +88,7 @@ def test_rounded_times_at_the_relays_rate_pass_through_exactly(tmp_path, rate_hz
     np.testing.assert_array_equal(record.channels["ia"], signals["ia"])
 
 
-@given(rate_hz=st.floats(800, 20_000), frequency_hz=st.floats(45, 54) | st.floats(56, 66))
+@given(rate_hz=st.floats(800, 20_000), frequency_hz=st.floats(45, 53) | st.floats(57, 66))
 def test_any_rate_and_either_grid(tmp_path_factory, rate_hz, frequency_hz):
     signals = feeder(rate_hz, 0.1, frequency_hz, fault_s=0.05)
     text = csv_text(signals, np.arange(len(signals["ia"])) / rate_hz, time_format="{:.6f}")
@@ -102,6 +102,12 @@ def test_a_wrong_time_base_is_remarked_on(tmp_path):
         "mainly at 100 Hz"
         in read(tmp_path, csv_text(feeder(1000, 1, fault_s=9), np.arange(1000) / 2000)).notes[0]
     )
+
+
+@pytest.mark.parametrize("frequency_hz", [54, 55])
+def test_a_frequency_of_either_grid_is_left_to_the_settings(tmp_path, frequency_hz):
+    record = read(tmp_path, csv_text(feeder(3000, 0.15, frequency_hz, order=-1), TIME))
+    assert (record.nominal_hz, record.rotation) == (None, "ACB")
 
 
 def test_a_dead_record_shows_no_grid(tmp_path):
