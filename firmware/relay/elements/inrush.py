@@ -6,8 +6,8 @@ Adding the sample of half a period ago cancels the fundamental and the odd harmo
 summing over half a cycle cancels direct current. The phases' largest H2 is compared with their largest
 fundamental, so inrush on one phase restrains all three, and a fault that outweighs it frees all three.
 
-Any step in current has a second harmonic during its first cycle. That only keeps a stage from operating.
-One that lasts is inrush, and resets the stage's timer too.
+Any step in current has a second harmonic during its first cycle, and a saturating CT for a few more. That
+only keeps a stage from operating. One that lasts five cycles is inrush, and resets the timer too.
 
 |e| ≤ 2^16, so five products with WAVE stay under 3.5e8. Each term is stored and later subtracted.
 """
@@ -39,7 +39,7 @@ NO_LASTING_HARMONIC = const(_NO_INRUSH << 2)
 _OWN_PERMITS = const(15 * _NO_INRUSH)
 
 _SUM_TURN = const(4)
-_LASTING = const(5 * _CYCLE // 2 // _ROTA)
+_LASTING = const(5 * _CYCLE // _ROTA)
 _CLEAN = const(2)  # rotas in a row without the harmonic, to end a restraint
 
 _K_RATIO = const(0)  # H2 over the fundamental, Q10, × 5·WAVE_SCALE/4096 for the scale of the sums
@@ -82,8 +82,6 @@ def correlate(m: ptr32):
 
 @micropython.viper
 def restrain(m: ptr32):
-    large = 0
-    small = 0
     sums = ptr32(int(m) + m[_STATE])
     s = sums  # both of these step on a word for the residual
     k = ptr32(int(m) + m[_SETTINGS])
@@ -131,7 +129,7 @@ def restrain(m: ptr32):
         level = m[_LEVEL + _IN]
         side += 1
     m[_PERMITS] = m[_PERMITS] & ~_OWN_PERMITS | permits
-    m[_ALARMS] = m[_ALARMS] & ~_INRUSH | (_INRUSH if ~permits & 3 * NO_LASTING_HARMONIC else 0)
+    m[_ALARMS] = m[_ALARMS] & ~_INRUSH | (_INRUSH if (permits ^ -1) & 3 * NO_LASTING_HARMONIC else 0)
 
 
 TASKS = ((correlate, _ROTA, _SUM_TURN), (restrain, _ROTA, _SUM_TURN + 1))

@@ -2,7 +2,8 @@
 
 The host tabulates each curve as straight pieces of rate against level. A rate is the progress made in one
 rota, and is negative below pickup, where the stage resets. The filters show a current about half a cycle
-late, so a stage operates that much before its progress is complete.
+late, so a stage operates that much before its progress is complete. The largest of three phases rises
+early and falls late, which would lengthen a burst of current, so a steeply rising rate counts a rota late.
 
 Progress is at most 2^29 and a rate at most 2^27, and `check` bounds each piece's product by 2^30.
 """
@@ -21,7 +22,7 @@ _EARTH_RMS = const(39)
 
 COMPLETE = const(1 << 29)
 FASTEST = const(1 << 27)
-LEAD_ROTAS = const(5)
+LEAD_ROTAS = const(6)
 TOP_LEVEL = const(1 << 20)  # above anything that the filters can give
 ROWS = const(192)
 
@@ -41,8 +42,10 @@ LIMITS = ((1, 0, ROWS), (1, 0, _K_TABLE + _R_WORDS * ROWS), (1, 0, 4 * _EARTH_RM
     (_R_WORDS * ROWS, -COMPLETE, (1 << 30) - 1),
 )
 
-STATE_WORDS = 6  # each stage's progress
-TIMER_WORDS = 6
+_S_PROGRESS = const(0)  # by stage
+_S_RATE = const(6)
+STATE_WORDS = 12
+TIMER_WORDS = 12
 
 
 def check(k: "list[int]") -> bool:
@@ -61,8 +64,6 @@ def check(k: "list[int]") -> bool:
 @micropython.viper
 def integrate(m: ptr32):
     """Stages 1, 3 and 5 in one turn, and the others in the next."""
-    row = m
-    rows = 0
     stage = m[_TURN] & 1
     while stage < 6:
         k = ptr32(int(m) + m[_SETTINGS] + 4 * _K_WORDS * stage)
@@ -70,7 +71,8 @@ def integrate(m: ptr32):
         started = m[_STARTS] >> stage & 1
         rows = k[_K_ROWS]
         progress = 0
-        if rows and started | s[0]:
+        rate = 0
+        if rows and started | s[_S_PROGRESS]:
             level = ptr32(int(m) + k[_K_WATCHES])[0]
             row = ptr32(int(m) + m[_SETTINGS] + 4 * k[_K_FIRST])
             fastest_reset = row[_R_RATE]
@@ -84,14 +86,16 @@ def integrate(m: ptr32):
                 rate = FASTEST
             if rate >= 0 and not started:  # held off by its direction, by inrush or by the recloser
                 rate = fastest_reset
-            progress = s[0] + rate
+            last = s[_S_RATE]
+            progress = s[_S_PROGRESS] + (last if last >= 0 and rate > last + (last >> 3) else rate)
             if progress < 0:
                 progress = 0
             elif progress > COMPLETE:
                 progress = COMPLETE
             if rate > 0 and progress + LEAD_ROTAS * rate >= COMPLETE and not k[_K_NEEDS] & ~m[_PERMITS]:
                 m[_OPERATES] |= started << stage
-        s[0] = progress
+        s[_S_PROGRESS] = progress
+        s[_S_RATE] = rate
         stage += 2
 
 

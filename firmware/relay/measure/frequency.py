@@ -1,7 +1,8 @@
 """The grid's period, from rising zero crossings of a cosine-filtered voltage, or of a current without one.
 
-A fault shifts the phase, which spoils up to two periods, so a period counts only when three in a row agree.
-Until then the last good one stands.
+A fault shifts the phase, which spoils up to two periods. So a period counts only when three in a row agree,
+and the estimate leaps only when all three lie to one side of it. Otherwise it is a running mean, on which
+no single period has much pull. Without a signal the last estimate stands.
 
 Off nominal frequency the cosine filter's gain G is not 1, and y[n-15] is not a quarter cycle old. With
 e = 1 - f/f0 and δ = 90°·(1 - e), the true phasor is
@@ -24,7 +25,6 @@ _STATE = const(0)
 _HEAD = const(5)
 _PERIOD = const(14)
 _LEVEL = const(24)
-_IA = const(0)
 _IN = const(3)
 _VA = const(4)
 _VN = const(7)
@@ -36,16 +36,30 @@ _RING_MASK = const(1023)
 _COSINE = const(1344)
 
 _LEAST_VOLTAGE = const(_NOMINAL_LEVEL // 5)
-_LEAST_CURRENT = const(_CT_LEVEL // 25)
-_SHORTEST = const(53 << 10)  # 1.13 × nominal frequency
-_LONGEST = const(69 << 10)  # 0.87 ×
-_AGREEMENT = const(256)  # a quarter of a sample
+_LEAST_CURRENT = const(_CT_LEVEL // 100)
+_ANY_VOLTAGE = const(1 << 22)  # a merit that no current reaches
 _LONG_AGO = const(1 << 20)
 
+# Periods, in samples, Q10. At 50 Hz, 12 of these are 10 mHz.
+SHORTEST = const(53 << 10)  # 1.13 × nominal frequency. Beyond these two the estimate stays at the limit.
+LONGEST = const(69 << 10)  # 0.87 ×
+_LEAST_CREDIBLE = const(40 << 10)
+_MOST_CREDIBLE = const(100 << 10)
+_AGREEMENT = const(256)
+_ASIDE = const(36)
+_MOST_PULL = const(96)
+_MOST_AVERAGED = const(12)
+
 _S_CHANNEL = const(0)
-_S_ELAPSED = const(1)  # samples since the last crossing, Q10
-_S_PERIODS = const(2)  # the two before this one
-STATE_WORDS = 4
+_S_RIVAL = const(1)  # the channel that it is next compared with
+_S_ELAPSED = const(2)  # samples since the last crossing, Q10
+_S_PERIODS = const(3)  # the last three, newest first
+_S_FRESH = const(6)  # the newest is not yet in the estimate
+_S_AVERAGED = const(7)  # periods in the estimate
+_S_ESTIMATE = const(8)  # Q14
+_S_RATIO = const(9)  # the frequency over nominal, Q17, for traces; 0 until it is measured
+_S_MERITS = const(10)  # by channel
+STATE_WORDS = _S_MERITS + _VN
 
 
 def start(m: "array[int]") -> None:
@@ -62,21 +76,24 @@ def track(m: ptr32):
     if m[_FREQUENCY_AGE] and m[_FREQUENCY_AGE] < _LONG_AGO:
         m[_FREQUENCY_AGE] += _ROTA
 
-    # Stay on a channel while it is good enough; a voltage is always better than a current.
-    if channel < _VA or m[_LEVEL + channel] < _LEAST_VOLTAGE:
-        best = _VA
-        while best < _VN and m[_LEVEL + best] < _LEAST_VOLTAGE:
-            best += 1
-        if best == _VN:
-            best = channel
-            if channel >= _IN or m[_LEVEL + channel] < _LEAST_CURRENT:
-                best = _IA
-                while best < _IN and m[_LEVEL + best] < _LEAST_CURRENT:
-                    best += 1
-        if best != channel or best == _IN:
-            s[_S_CHANNEL] = best  # _IN stands for none
-            s[_S_ELAPSED] = _LONG_AGO
-            return
+    # One channel is weighed each rota. It takes over if it is twice as good.
+    rival = s[_S_RIVAL]
+    s[_S_RIVAL] = rival - 1 if rival else _VN - 1
+    merit = m[_LEVEL + rival]
+    if rival >= _VA:
+        merit = _ANY_VOLTAGE if merit >= _LEAST_VOLTAGE else 0
+    elif merit < _LEAST_CURRENT:
+        merit = 0
+    elif rival == _IN:  # often the most distorted, and on a finer scale
+        merit >>= 6
+    s[_S_MERITS + rival] = merit
+    if merit > 2 * s[_S_MERITS + channel]:
+        s[_S_CHANNEL] = rival
+        s[_S_ELAPSED] = _LONG_AGO
+        return
+    if not s[_S_MERITS + channel]:
+        s[_S_ELAPSED] = _LONG_AGO
+        return
 
     y = ptr32(int(m) + 4 * (_COSINE + channel))
     row = m[_HEAD]
@@ -90,23 +107,52 @@ def track(m: ptr32):
         after = before
         before = y[(row - 8 - 8 * ago) & _RING_MASK]
     ago = (ago << 10) + (after << 10) // (after - before)
-    period = s[_S_ELAPSED] - ago
+    s[_S_PERIODS + 2] = s[_S_PERIODS + 1]
+    s[_S_PERIODS + 1] = s[_S_PERIODS]
+    s[_S_PERIODS] = s[_S_ELAPSED] - ago
     s[_S_ELAPSED] = ago
-    last = s[_S_PERIODS]
-    oldest = s[_S_PERIODS + 1]
-    s[_S_PERIODS] = period
-    s[_S_PERIODS + 1] = last
-    if period < _SHORTEST or period > _LONGEST:
+    s[_S_FRESH] = 1
+
+
+@micropython.viper
+def estimate(m: ptr32):
+    s = ptr32(int(m) + m[_STATE])
+    if not s[_S_FRESH]:
         return
-    if period - last > _AGREEMENT or last - period > _AGREEMENT:
+    s[_S_FRESH] = 0
+    period = s[_S_PERIODS]
+    middle = s[_S_PERIODS + 1]
+    oldest = s[_S_PERIODS + 2]
+    if period < _LEAST_CREDIBLE or period > _MOST_CREDIBLE:
         return
-    if oldest - last > _AGREEMENT or last - oldest > _AGREEMENT:
+    if period - middle > _AGREEMENT or middle - period > _AGREEMENT:
+        return
+    if oldest - middle > _AGREEMENT or middle - oldest > _AGREEMENT:
         return
 
-    period = (period + last + oldest + 1) // 3
+    known = s[_S_ESTIMATE] >> 4
+    side = 1 if period > known else -1
+    pull = (period - known) * side
+    if pull > _ASIDE and (middle - known) * side > _ASIDE and (oldest - known) * side > _ASIDE:
+        s[_S_ESTIMATE] = (period + middle) << 3  # the oldest may reach back into the change
+        s[_S_AVERAGED] = 2
+    else:
+        if s[_S_AVERAGED] < _MOST_AVERAGED:
+            s[_S_AVERAGED] += 1
+        if pull > _MOST_PULL:
+            pull = _MOST_PULL
+        s[_S_ESTIMATE] += (pull << 4) // s[_S_AVERAGED] * side
+
+    period = (s[_S_ESTIMATE] + 8) >> 4
+    if period < SHORTEST:
+        period = SHORTEST
+    elif period > LONGEST:
+        period = LONGEST
     m[_PERIOD] = period
     m[_FREQUENCY_AGE] = 1
-    e = ((period - (_CYCLE << 10)) << 14) // period  # Q14
+    e = ((period - (_CYCLE << 10)) << 17) // period  # Q17
+    s[_S_RATIO] = (1 << 17) - e
+    e >>= 3
     square = e * e >> 14
     gain = (1 << 14) + (e >> 1) + (square * 139 >> 6)  # 1/G = 1 + e/2 + 2.17·e²
     m[_GAIN] = (gain + 8) >> 4
@@ -114,4 +160,4 @@ def track(m: ptr32):
     m[_GAIN + 2] = (gain * (e * 101 >> 6) + (1 << 17)) >> 18  # cot δ = 1.58·e
 
 
-TASKS = ((track, _ROTA, 1),)
+TASKS = ((track, _ROTA, 1), (estimate, _ROTA, 3))

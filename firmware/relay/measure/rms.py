@@ -6,7 +6,7 @@ The window is P rounded up, and the part of its oldest sample that is too old is
 needs 37 bits, so it is kept as 256·high + low. It is exact and never drifts.
 
 Ringing, spikes and a decaying offset raise the RMS for a cycle or two and heat nothing, so more than 16%
-over the fundamental (57% THD) counts only once it has lasted three cycles.
+over the fundamental (57% THD) counts only once it has lasted two to three cycles.
 """
 
 import micropython
@@ -15,6 +15,7 @@ from micropython import const
 _CYCLE = const(60)
 _ROTA = const(6)
 _STATE = const(0)
+_ANGLE = const(3)
 _TURN = const(4)
 _HEAD = const(5)
 _PERIOD = const(14)
@@ -28,14 +29,13 @@ _RAW = const(320)
 _SHRINK_TURN = const(2)
 _PHASE_TURN = const(4)
 _EARTH_TURN = const(5)
-_LASTING = const(3 * _CYCLE // _ROTA)
 
 _S_SUMS = const(0)  # by channel: high, low
 _S_WINDOW = const(8)  # samples in the sums; it grows from none
-_S_DISTORTED = const(9)  # phases, earth: rotas of heavy distortion
-_S_ZEROS = const(11)  # a row of samples that changes nothing
-STATE_WORDS = 15
-TIMER_WORDS = 11
+_S_LOWEST = const(9)  # phases, residual: the lowest RMS in this cycle, and in each of the two before
+_S_ZEROS = const(15)  # a row of samples that changes nothing
+STATE_WORDS = 19
+TIMER_WORDS = 15
 OWNS = ((_PHASE_RMS, -1), (_PHASE_RMS + 1, -1))
 
 
@@ -72,12 +72,11 @@ def slide(m: ptr32):
 def take_root(m: ptr32):
     """The largest phase in one turn, and the residual in the next."""
     sums = ptr32(int(m) + m[_STATE])
-    square = 0
     s = sums
     earth = m[_TURN] - _PHASE_TURN
     spare = (s[_S_WINDOW] << 10) - m[_PERIOD]
     if spare >> 10:  # the window is still catching up
-        spare = 0
+        spare = 0 if spare < 0 else 1024
     oldest = ptr32(int(m) + 4 * _RAW + 4 * ((m[_HEAD] + 8 - 8 * s[_S_WINDOW]) & _RING_MASK) + 4 * _IN * earth)
     sums = ptr32(int(s) + 8 * _IN * earth)
     end = int(s) + 8 * (_IN + earth)
@@ -115,15 +114,21 @@ def take_root(m: ptr32):
     level *= ((1 << 14) - (d >> 1) + (3 * d * d >> 17)) * 11964 >> 14  # √(512/P), Q12
     level = ((level >> (shift - 1)) + 1) >> 1
 
+    lowest = ptr32(int(s) + 4 * _S_LOWEST + 12 * earth)
+    if m[_ANGLE] < _ROTA:
+        lowest[2] = lowest[1]
+        lowest[1] = lowest[0]
+        lowest[0] = level
+    elif level < lowest[0]:
+        lowest[0] = level
+    lasting = lowest[0] if lowest[0] < lowest[1] else lowest[1]
+    if lowest[2] < lasting:
+        lasting = lowest[2]
     most = m[_LEVEL + _IN] if earth else m[_PHASE_LEVEL]
     most += most * 5 >> 5
-    distorted = ptr32(int(s) + 4 * (_S_DISTORTED + earth))
-    if level <= most:
-        distorted[0] = 0
-    elif distorted[0] < _LASTING:
-        distorted[0] += 1
-        level = most
-    m[_PHASE_RMS + earth] = level
+    if lasting > most:
+        most = lasting
+    m[_PHASE_RMS + earth] = level if level < most else most
 
 
 TASKS = ((slide, 1, 0), (take_root, _ROTA, _PHASE_TURN), (take_root, _ROTA, _EARTH_TURN))

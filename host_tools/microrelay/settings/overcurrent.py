@@ -16,6 +16,7 @@ MOST_STAGES = 6
 LEAST_PICKUP = 0.005
 """Times the CT's rating: three counts."""
 LONGEST_S = 36_000
+ABOVE_ANY_LEVEL = 1 << 21
 
 _ELEMENT = "elements.overcurrent"
 _INVERSE = "elements.inverse"
@@ -150,8 +151,7 @@ class Inrush(Table):
         restrained = [stage for stage in stages if stage.inrush_restraint]
         if not restrained:
             return
-        never = 1 << 21
-        least = {"ia": never, "in": never}
+        least = dict.fromkeys(("ia", "in"), ABOVE_ANY_LEVEL)
         for stage in restrained:
             level = system.level(stage.channel, stage.pickup_a * stage.dropout_ratio)
             least[stage.channel] = min(least[stage.channel], level // 2)  # an RMS stage sees more than this
@@ -161,7 +161,7 @@ class Inrush(Table):
             "elements.inrush",
             ratio=round(256 * sums_per_level * self.second_harmonic_percent / 100),
             least=list(least.values()),
-            release=[min(system.level(channel, release_a), never) for channel in least],
+            release=[min(system.level(channel, release_a), ABOVE_ANY_LEVEL) for channel in least],
         )
         word = constants("elements.inrush").S_HARMONIC
         for side, (name, channel) in enumerate((("i_second", "ia"), ("in_second", "in"))):

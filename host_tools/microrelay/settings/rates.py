@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from microrelay.curves import Curve
-from microrelay.firmware.constants import constants
+from microrelay.firmware.constants import constants, layout
+from microrelay.settings.system import System
 from microrelay.waveforms import Floats
 
 _INVERSE = constants("elements.inverse")
@@ -39,6 +40,12 @@ class Timing:
     reset_s: float
     """The time to reset fully without current; 0 resets at once."""
     rota_s: float
+
+
+def rotas(system: System, seconds: float) -> int:
+    """A time in rounds of the firmware's slower tasks."""
+    count: int = round(seconds * system.rate_hz / layout.ROTA)
+    return count
 
 
 def tabulate(timings: Sequence[Timing]) -> list[tuple[Row, ...]]:
