@@ -80,6 +80,10 @@ IMPEDANCE = const(187)  # R and X of the faulted loop; the line is 2048 to 4096 
 MOVEMENT = const(189)  # the length of its path in the last few steps
 OUT_OF_SIGHT = const(1 << 20)  # the most that those three can be, and what they are without current
 
+# Directions that `flags` announces, as PERMIT_FORWARD or PERMIT_REVERSE; 0 while there is no such fault.
+SEQUENCE_SIDE = const(56)  # of an unbalanced fault, from 3V0 or V2
+EARTH_FAULT_SIDE = const(57)  # from the earth-fault element
+
 # Phasors of all 12 channels at one instant, Q4, as (real, imaginary), taken once a rota in turn 0.
 # They turn with the grid, 36° a rota. They come from the cosine filter, corrected for frequency.
 PHASOR = const(64)

@@ -20,6 +20,7 @@ _SETTINGS = const(1)
 _HEAD = const(5)
 _STARTS = const(7)
 _ALARMS = const(9)
+_PERMITS = const(11)
 _PERIOD = const(14)
 _LEVEL = const(24)
 _VA = const(4)
@@ -40,21 +41,31 @@ _STAGES = const(0x3F)
 _ZONES = const(7 << 6)
 _VT_LOST = const(1 << 0)
 _INRUSH = const(1 << 2)
+_EARTH_PERMITS = const(0xF0)
 
 _ABC = const(7)
 _G = const(8)
 _LEAST_SEEN = const(_CT_LEVEL // 40)  # a change that freezes the memory
 _SAG = const(_NOMINAL_LEVEL // 8)  # a change of voltage that load does not cause
+_DISPLACED = const(_NOMINAL_LEVEL * 17 // 16)  # 3V0: more than losing one phase's voltage can make
 _SETTLED = const(3)  # runs of `settle` in a row
+_LONG_SETTLED = const(9)
+_QUIET_ENOUGH = const(25)
 
 # Times, in rotas of a tenth of a cycle.
+_UNSATURATED = const(2)  # a residual this early is not the CTs' error
 _EARLIEST = const(6)
 _PATIENCE = const(12)  # how long a doubtful residual may delay the name
 _CORRECTS_UNTIL = const(20)
 _MEMORY_RENEWS = const(10)
 _GIVES_UP = const(50)  # on a disturbance that has no name and does not settle
+_OVERLOAD = const(100)  # after which a steady balanced current is the load that a fault would add to
 _VOLTAGE_MEMORY = const(250)
 _EXPIRES = const(5000)  # a name that no function has picked up on
+
+_NO_EARTH = const(0)
+_PROVEN = const(1)
+_UNPROVEN = const(2)  # a residual current that a saturated CT could have made
 
 _K_FAULT_LEVEL = const(0)  # the lowest phase pickup
 _K_LEAST_CHANGE = const(1)  # without a pickup, an unbalanced change this large is a fault
@@ -75,15 +86,18 @@ _S_LIVE = const(10)  # the remembered voltage can be trusted
 _S_EXCESS = const(11)  # how far the currents are above what they were; needs no angle
 _S_STARTED = const(12)
 _S_BANK = const(13)  # bytes from the first memory to the older one
-_S_SIZE = const(14)  # |ΔI1|, |ΔI2|, |ΔV1|, |ΔV2|, |3I0|, |3V0|
-_S_DI1 = const(14)
-_S_DI2 = const(15)
-_S_DV1 = const(16)
-_S_DV2 = const(17)
-_S_I0 = const(18)
-_S_V0 = const(19)
-_S_CHANGE = const(20)  # the same six, as phasors
-_S_MEMORY = const(32)  # two of them, one and two cycles old
+_S_EARTH = const(14)  # _NO_EARTH, _PROVEN or _UNPROVEN
+_S_PATTERN = const(15)  # the type by ΔI1 and ΔI2 alone
+_S_SIZE = const(16)  # of the six that follow
+_S_DI1 = const(16)
+_S_DI2 = const(17)
+_S_DV1 = const(18)
+_S_DV2 = const(19)
+_S_I0 = const(20)  # 3I0 and 3V0, as sums of the phases
+_S_V0 = const(21)
+_S_CHANGE = const(22)  # the same six, as phasors
+_S_EARLY_EARTH = const(34)
+_S_MEMORY = const(35)  # two of them, renewed in turn
 
 # A memory: the phasors I1, I2, V1 and V2, and then
 _M_TURNED = const(8)  # how far the grid has turned since, in 1024ths of 6°
@@ -106,24 +120,30 @@ def settle(m: ptr32):
     It is small only when three quarters of a cycle hold one steady state: not across a step, in inrush,
     or while an offset saturates a CT.
     """
-    x = ptr32(int(m) + 4 * (_RAW + m[_HEAD]))
-    y = ptr32(int(m) + 4 * (_RAW + ((m[_HEAD] - 2 * _CYCLE) & _RING_MASK)))
-    a = x[0] - y[0]
-    b = x[1] - y[1]
-    c = x[2] - y[2]
-    x = ptr32(int(m) + 4 * (_RAW + ((m[_HEAD] - 4 * _CYCLE) & _RING_MASK)))
-    y = ptr32(int(m) + 4 * (_RAW + ((m[_HEAD] - 6 * _CYCLE) & _RING_MASK)))
-    a += x[0] - y[0]
-    b += x[1] - y[1]
-    c += x[2] - y[2]
-    x = ptr32(int(m) + m[_STATE])
+    s = ptr32(int(m) + m[_STATE])
+    a = 0
+    b = 0
+    c = 0
+    swing = 0
+    back = 0
+    while back < 8 * _CYCLE:
+        x = ptr32(int(m) + 4 * (_RAW + ((m[_HEAD] - back) & _RING_MASK)))
+        a = x[0] - a
+        b = x[1] - b
+        c = x[2] - c
+        earth = x[0] + x[1] + x[2]
+        swing += earth ^ (earth >> 31)
+        back += 2 * _CYCLE
     earth = a + b + c
-    x[_S_QUIET_EARTH] = (
-        (x[_S_QUIET_EARTH] << 1 | 1) & 0xFFFF if (earth ^ (earth >> 31)) << 4 < x[_S_I0] else 0
-    )
-    a = (a ^ (a >> 31)) + (b ^ (b >> 31)) + (c ^ (c >> 31))
-    allowed = x[_S_DI1] + x[_S_DI2] + (x[_S_I0] >> 2) + (m[_PHASE_LEVEL] >> 3) + _LEAST_SEEN
-    x[_S_QUIET] = (x[_S_QUIET] << 1 | 1) & 0xFFFF if a << 4 < allowed else 0
+    if (earth ^ (earth >> 31)) << 4 >= s[_S_I0] or swing << 4 < s[_S_I0]:  # or the taps fell between pulses
+        s[_S_QUIET_EARTH] = 0
+    elif s[_S_QUIET_EARTH] < _QUIET_ENOUGH:
+        s[_S_QUIET_EARTH] += 1
+    even = (a ^ (a >> 31)) + (b ^ (b >> 31)) + (c ^ (c >> 31))
+    if even << 4 >= s[_S_DI1] + s[_S_DI2] + (s[_S_I0] >> 2) + (m[_PHASE_LEVEL] >> 3) + _LEAST_SEEN:
+        s[_S_QUIET] = 0
+    elif s[_S_QUIET] < _QUIET_ENOUGH:
+        s[_S_QUIET] += 1
 
 
 @micropython.viper
@@ -187,30 +207,44 @@ def measure(m: ptr32):
 
 
 @micropython.viper
-def classify(m: ptr32):
-    """The type that this rota's phasors suggest, or 0."""
+def weigh(m: ptr32):
+    """Whether to go by the currents or the voltages, and whether earth is involved."""
     s = ptr32(int(m) + m[_STATE])
-    if not s[_S_AGE]:
-        return
-    x = ptr32(int(s) + 4 * _S_CHANGE)
     old = ptr32(int(s) + 4 * _S_MEMORY + s[_S_BANK])
     current = s[_S_DI1] + s[_S_DI2]
     voltage = s[_S_DV1] + s[_S_DV2]
-    i0 = s[_S_I0] - old[_M_I0]
-    v0 = s[_S_V0] - old[_M_V0]
-
-    # A source is weak if it could not drive 2.5 times rated current; an inverter also holds back I2.
-    size = current
     s[_S_BY_VOLTAGE] = 0
     if s[_S_LIVE] and voltage > _SAG:
-        if (
-            current * 8 < voltage
-            or s[_S_UNCLEAR]
-            or s[_S_DI2] * (s[_S_DV1] >> 10) < s[_S_DI1] * (s[_S_DV2] >> 11)
-        ):
+        # A weak source could not drive 2.5 times rated current. An inverter also holds back I2.
+        held_back = s[_S_DI1] * (s[_S_DV2] >> 12) - s[_S_DI2] * (s[_S_DV1] >> 11)
+        if current * 8 < voltage or held_back > 0 or s[_S_UNCLEAR]:
             s[_S_BY_VOLTAGE] = 1
-            x = ptr32(int(x) + 16)
-            size = voltage
+
+    # A saturated CT makes a residual current too, but with even harmonics and without a residual voltage.
+    i0 = s[_S_I0] - old[_M_I0]
+    v0 = s[_S_V0] - old[_M_V0]
+    earth = _NO_EARTH
+    if s[_S_LIVE] and v0 > _NOMINAL_LEVEL // 100 + (voltage >> 4):
+        if i0 * 64 > current or v0 > _DISPLACED or s[_S_BY_VOLTAGE]:
+            earth = _PROVEN
+    elif i0 * (6 if s[_S_LIVE] else 25) > current:
+        if s[_S_AGE] <= _UNSATURATED and i0 > _LEAST_SEEN:
+            s[_S_EARLY_EARTH] = 1
+        if s[_S_QUIET_EARTH] >= _SETTLED or (s[_S_EARLY_EARTH] and not s[_S_LIVE]):
+            earth = _PROVEN
+        elif m[_SELECTED] & _G or (not s[_S_LIVE] and (s[_S_AGE] < _PATIENCE or i0 > current)):
+            earth = _UNPROVEN
+    if not s[_S_AGE]:
+        s[_S_EARLY_EARTH] = 0
+    s[_S_EARTH] = earth
+
+
+@micropython.viper
+def match(m: ptr32):
+    """The type that the changes in the positive and negative sequences fit, or 0."""
+    s = ptr32(int(m) + m[_STATE])
+    x = ptr32(int(s) + 4 * _S_CHANGE + 16 * s[_S_BY_VOLTAGE])
+    size = s[_S_DI1 + 2 * s[_S_BY_VOLTAGE]] + s[_S_DI2 + 2 * s[_S_BY_VOLTAGE]]
     shift = 0 if size < 1 << 12 else 4 if size < 1 << 16 else 7 if size < 1 << 19 else 10
     re1 = x[0] >> shift
     im1 = x[1] >> shift
@@ -219,64 +253,59 @@ def classify(m: ptr32):
     first = re1 * re1 + im1 * im1
     second = re2 * re2 + im2 * im2
 
-    # Re(Δ1·Δ2*) referred to each phase. The three add up to nothing.
+    # Re(Δ1·Δ2*), referred to each phase. The three add up to nothing.
     a = re1 * re2 + im1 * im2
     c = ((im1 * re2 - re1 * im2) >> 3) * 7 - (a >> 1)
     b = 0 - a - c
-    single = 1 if a > b and a > c else 2 if b > c else 4
-    healthy = 1 if a < b and a < c else 2 if b < c else 4
-    most = a if single == 1 else b if single == 2 else c
-    least = a if healthy == 1 else b if healthy == 2 else c
+    most = a if a > b and a > c else b if b > c else c
+    least = a if a < b and a < c else b if b < c else c
+    earth = s[_S_EARTH]
+    pattern = 0
+    if (first + second) * 7 < most * 16:  # |Δ1 - Δ2| is under 0.26 of |Δ1 + Δ2|
+        if earth or s[_S_I0] * 8 > size:
+            pattern = _G | (1 if most == a else 2 if most == b else 4)
+    elif second * (25 if earth == _PROVEN else 5) < first:
+        if earth != _PROVEN or s[_S_I0 + s[_S_BY_VOLTAGE]] * 2 < size:
+            pattern = _ABC
+    elif (second < 2 * first and most * 16 + least * 15 < 0) or (  # opposed within 27°
+        earth and second * 2 < first and most * 4 + least * 5 < 0  # or 38°, as resistance to earth turns them
+    ):
+        pattern = (6 if least == a else 5 if least == b else 3) | (_G if earth else 0)
+    s[_S_PATTERN] = pattern
 
-    # A saturated CT makes a residual current too, but with even harmonics and without a residual voltage.
-    earth = 0
-    if s[_S_LIVE] and v0 > _NOMINAL_LEVEL // 100 + (voltage >> 4):
-        if i0 * 64 > current or v0 > _NOMINAL_LEVEL + (_NOMINAL_LEVEL >> 4) or s[_S_BY_VOLTAGE]:
-            earth = _G
-    elif i0 * (6 if s[_S_LIVE] else 20) > current:
-        if s[_S_QUIET_EARTH] >> (_SETTLED - 1) or (i0 > current and not s[_S_LIVE]):
-            earth = _G
-        elif s[_S_AGE] < _PATIENCE:
-            earth = -1
 
-    guess = 0
-    if (first + second) * 7 < most * 16:  # the other two phases changed alike, within 26%
-        if earth or i0 * 8 > current:
-            guess = single | _G
-            healthy = single
-    elif second * (25 if earth > 0 else 5) < first:
-        if earth == 0 or (earth > 0 and i0 * 2 < current and v0 < voltage >> 1):
-            guess = _ABC
-    elif earth >= 0 and second < 2 * first and most * 16 + least * 15 < 0:  # within 27° of opposed
-        guess = _ABC ^ healthy | earth
-    elif earth > 0 and second * 2 < first and most * 4 + least * 5 < 0:  # within 38°
-        guess = _ABC ^ healthy | earth
-    if guess & _G and i0 * 4 > current and not s[_S_BY_VOLTAGE]:
-        # Resistance to earth turns arg(I2/I0) of two phases towards -90°, so a sector is centred at -24°.
-        shift += 0 if s[_S_I0] < size * 2 else 9 - shift
-        re1 = x[8] >> shift
-        im1 = x[9] >> shift
-        x = ptr32(int(m) + 4 * (_WAVE + (56 if healthy == 1 else 36 if healthy == 2 else 16)))
-        if ((re2 * re1 + im2 * im1) >> 8) * x[15] + ((im2 * re1 - re2 * im1) >> 8) * x[0] < 0:
+@micropython.viper
+def check_sector(m: ptr32):
+    """Holds the pattern against arg(I2/I0), and gives the guess."""
+    s = ptr32(int(m) + m[_STATE])
+    guess = s[_S_PATTERN] if s[_S_AGE] else 0
+    if guess & _G and s[_S_EARTH] == _PROVEN and s[_S_I0] * 4 > s[_S_DI1] + s[_S_DI2] and not s[_S_BY_VOLTAGE]:
+        x = ptr32(int(s) + 4 * _S_CHANGE)
+        shift = 0 if s[_S_I0] < 1 << 11 else 4 if s[_S_I0] < 1 << 15 else 7 if s[_S_I0] < 1 << 18 else 11
+        along = (x[2] >> shift) * (x[8] >> shift) + (x[3] >> shift) * (x[9] >> shift)
+        across = (x[3] >> shift) * (x[8] >> shift) - (x[2] >> shift) * (x[9] >> shift)
+        # The sectors are at 0°, 240° and 120°. Resistance turns two phases to earth towards -90°, so each
+        # is taken as 90° either side of 24° less.
+        angle = 56 if guess == 9 or guess == 14 else 36 if guess == 10 or guess == 13 else 16
+        if (along >> 6) * m[_WAVE + 15 + angle] + (across >> 6) * m[_WAVE + angle] < 0:
             guess = 0
-    if not guess and earth >= 0 and s[_S_QUIET] >> _SETTLED:
+    if s[_S_AGE] and not guess and s[_S_QUIET] > _SETTLED:
         s[_S_UNCLEAR] = 1
 
     # Where the neutral is not solidly earthed, one phase's voltage falls and the currents hardly change.
-    if s[_S_V0] > _NOMINAL_LEVEL and (not guess or s[_S_DI2] < _LEAST_SEEN) and m[_LEVEL + _V1] > 7 * _SAG:
-        a = m[_LEVEL + _VA]
-        b = m[_LEVEL + _VB]
-        c = m[_LEVEL + _VC]
-        guess = (
-            9
-            if a * 2 < b and a * 2 < c
-            else 10
-            if b * 2 < a and b * 2 < c
-            else 12
-            if c * 2 < a and c * 2 < b
-            else 0
-        )
-    s[_S_STEADY] = (s[_S_STEADY] << 1 | 1) & 0xFFFF if guess == s[_S_GUESS] else 1
+    if s[_S_AGE] and s[_S_V0] > _DISPLACED and m[_LEVEL + _V1] > _NOMINAL_LEVEL - _SAG:
+        if not guess or s[_S_DI2] < _LEAST_SEEN:
+            total = m[_LEVEL + _VA] + m[_LEVEL + _VB] + m[_LEVEL + _VC]
+            guess = 0
+            phase = 0
+            while phase < 3:
+                if m[_LEVEL + _VA + phase] * 6 < total:
+                    guess = _G | 1 << phase
+                phase += 1
+    if (guess ^ s[_S_GUESS]) & (_ABC if s[_S_AGE] == _PATIENCE else _ABC | _G):
+        s[_S_STEADY] = 1
+    elif s[_S_STEADY] < _PATIENCE:
+        s[_S_STEADY] += 1
     s[_S_GUESS] = guess
 
 
@@ -285,45 +314,51 @@ def name(m: ptr32):
     """Whether the disturbance is a fault, and so gets its first name."""
     s = ptr32(int(m) + m[_STATE])
     guess = s[_S_GUESS]
-    if (
-        m[_SELECTED]
-        or not guess
-        or s[_S_AGE] < 3
-        or s[_S_STEADY] < 3
-        or (s[_S_PEAK] and s[_S_EXCESS] * 2 < s[_S_PEAK])
-    ):
+    if m[_SELECTED] or not guess or s[_S_AGE] < 3 or s[_S_STEADY] < 2:
         return
+    if s[_S_PEAK] and s[_S_EXCESS] * 2 < s[_S_PEAK]:
+        return  # the tail of a fault that has gone
+    if s[_S_EARTH] == _UNPROVEN and s[_S_QUIET_EARTH] < _SETTLED and s[_S_AGE] <= _PATIENCE:
+        if guess & (guess - 1) & _ABC:
+            return
     k = ptr32(int(m) + m[_SETTINGS])
     old = ptr32(int(s) + 4 * _S_MEMORY + s[_S_BANK])
+    load = old[_M_PHASE_LEVEL]
     level = m[_PHASE_LEVEL]
     least = k[_K_LEAST_CHANGE]
-    sagged = 0
-    if s[_S_LIVE] and s[_S_DV1] + s[_S_DV2] > _SAG and m[_LEVEL + _V1] < old[_M_V1] + (_SAG >> 3):
-        if level > old[_M_PHASE_LEVEL] + least or s[_S_DI1] + s[_S_DI2] > old[_M_PHASE_LEVEL] + least:
-            sagged = 1
-    certain = sagged | m[_STARTS] & (_ZONES if guess == _ABC else _ZONES | _STAGES)
+    if load > k[_K_FAULT_LEVEL] and level < load + least:
+        return  # an overload being switched off
+
+    certain = m[_STARTS] & (_ZONES if guess == _ABC else _ZONES | _STAGES)
     if level > k[_K_FAULT_LEVEL] and not m[_ALARMS] & _INRUSH:
         certain = 1
-    if not s[_S_QUIET] >> (_SETTLED - 1):
-        if certain and s[_S_AGE] >= _EARLIEST and s[_S_STEADY] >> 2:
+    if s[_S_V0] > _DISPLACED and m[_PERMITS] & _EARTH_PERMITS and guess & _G:
+        certain = 1
+    if s[_S_LIVE] and s[_S_DV1] + s[_S_DV2] > _SAG and m[_LEVEL + _V1] < old[_M_V1] + (_SAG >> 3):
+        if level > load + least or s[_S_DI1] + s[_S_DI2] > load + least:
+            certain = 1
+    if certain:
+        if s[_S_QUIET] >= _SETTLED or (s[_S_AGE] >= _EARLIEST and s[_S_STEADY] >= 3):
             m[_SELECTED] = guess
-    elif certain:
-        m[_SELECTED] = guess
-    elif guess == _ABC:
-        if level > k[_K_BALANCED_LEVEL] and s[_S_EXCESS] > least:
-            m[_SELECTED] = guess
-    elif s[_S_EXCESS] > least + (old[_M_PHASE_LEVEL] >> 3) and (s[_S_DI2] * 6 > least or s[_S_BY_VOLTAGE]):
-        if s[_S_LIVE] and s[_S_DV2] * 400 < _NOMINAL_LEVEL and level < _CT_LEVEL + (_CT_LEVEL >> 1):
-            return  # unbalanced load: it leaves the voltage as it was
-        now = ptr32(int(m) + 4 * (_RAW + m[_HEAD]))
-        before = ptr32(int(m) + 4 * (_RAW + ((m[_HEAD] - 2 * _CYCLE) & _RING_MASK)))
-        phase = 0 if old[_M_PHASE_LEVEL] > least >> 1 else 3
-        while phase < 3:
-            level = (now[phase] ^ (now[phase] >> 31)) + (before[phase] ^ (before[phase] >> 31))
-            if level << 8 < old[_M_PHASE_LEVEL]:
-                return  # an open pole
-            phase += 1
-        m[_SELECTED] = guess
+        return
+
+    if s[_S_QUIET] < _SETTLED or s[_S_EXCESS] < least + (load >> 3):
+        return
+    if guess == _ABC:
+        if level < k[_K_BALANCED_LEVEL]:
+            return
+    elif s[_S_DI2] * 6 < least and not s[_S_BY_VOLTAGE]:
+        return
+    elif s[_S_LIVE] and s[_S_DV2] < _NOMINAL_LEVEL // 400 and level < _CT_LEVEL * 3 // 2:
+        return  # unbalanced load: it leaves the voltage as it was
+    now = ptr32(int(m) + 4 * (_RAW + m[_HEAD]))
+    before = ptr32(int(m) + 4 * (_RAW + ((m[_HEAD] - 2 * _CYCLE) & _RING_MASK)))
+    phase = 0 if load > least >> 1 else 3
+    while phase < 3:
+        if (now[phase] ^ (now[phase] >> 31)) + (before[phase] ^ (before[phase] >> 31)) << 8 < load:
+            return  # an open pole
+        phase += 1
+    m[_SELECTED] = guess
 
 
 @micropython.viper
@@ -370,10 +405,10 @@ def follow(m: ptr32):
         return
 
     guess = s[_S_GUESS]
-    if not guess or guess == named or not s[_S_STEADY] >> 3 or s[_S_FADING]:
+    if not guess or guess == named or s[_S_STEADY] < 4 or s[_S_FADING]:
         return
     added = guess & ~named & _ABC
-    if s[_S_QUIET] >> (2 * _SETTLED):
+    if s[_S_QUIET] >= (_QUIET_ENOUGH if named & ~guess & _ABC else _LONG_SETTLED):
         if s[_S_BY_VOLTAGE] or s[_S_AGE] < _CORRECTS_UNTIL:
             m[_SELECTED] = guess
         elif (
@@ -382,7 +417,7 @@ def follow(m: ptr32):
             and (guess & _G or added or s[_S_I0] * 32 < level)
         ):
             m[_SELECTED] = guess
-    elif added and not added & ~raised and not named & ~guess & _ABC and s[_S_STEADY] >> 7:
+    elif added and not added & ~raised and not named & ~guess & _ABC and s[_S_STEADY] >= 8:
         m[_SELECTED] = guess
 
 
@@ -401,8 +436,13 @@ def remember(m: ptr32):
         s[_S_WAIT] = 0
     if fresh and not s[_S_AGE]:  # it crept up, so the memory holds the fault: judge the currents as they are
         keep = 1
-    elif s[_S_AGE] and s[_S_WAIT] > (2 * _MEMORY_RENEWS if s[_S_QUIET] == 0xFFFF else _GIVES_UP):
+    elif s[_S_AGE] and s[_S_WAIT] > (2 * _MEMORY_RENEWS if s[_S_QUIET] == _QUIET_ENOUGH else _GIVES_UP):
         keep = 2
+    elif m[_SELECTED] == _ABC and s[_S_AGE] > _OVERLOAD and s[_S_QUIET] == _QUIET_ENOUGH:
+        overloaded = m[_PHASE_LEVEL] - ptr32(int(m) + m[_SETTINGS])[_K_FAULT_LEVEL]
+        if overloaded > 0 and m[_LEVEL + _V1] + _SAG > old[_M_V1] and not started & _ZONES:
+            m[_SELECTED] = 0  # `flags` goes on showing it
+            keep = 2
     elif not s[_S_AGE] and s[_S_WAIT] >= _MEMORY_RENEWS:
         keep = 3
     if keep:
@@ -435,11 +475,13 @@ def remember(m: ptr32):
 
 
 TASKS = (
-    (settle, 3, 0),
     (superimpose, _ROTA, 1),
-    (measure, _ROTA, 2),
-    (classify, _ROTA, 2),
-    (name, _ROTA, 3),
-    (follow, _ROTA, 4),
+    (measure, _ROTA, 1),
+    (settle, 2, 1),
+    (weigh, _ROTA, 1),
+    (match, _ROTA, 2),
+    (check_sector, _ROTA, 2),
+    (name, 1, 0),
+    (follow, _ROTA, 3),
     (remember, _ROTA, 5),
 )

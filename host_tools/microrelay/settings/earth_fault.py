@@ -1,0 +1,73 @@
+"""The `[earth_fault]` table: direction in an isolated network from currents alone."""
+
+import math
+from typing import Literal
+
+from pydantic import Field
+
+from microrelay.firmware.constants import constants, layout
+from microrelay.settings.build import PHASE_CURRENTS, Build, Probe
+from microrelay.settings.overcurrent import LONGEST_S, current_level
+from microrelay.settings.system import System
+from microrelay.tomlfile import Table
+
+ELEMENT = "elements.earth_fault"
+_LEAST_LOAD = 0.04  # times the CT's rating; the relay follows the frequency of a current from here up
+_Q10 = 1024
+
+
+def residual_scale(system: System) -> dict[str, int]:
+    """`level * gain >> shift` puts a level of the earth input on the phase inputs' scale."""
+    ratio = system.earth_ct_a / system.ct_primary_a
+    shift = min(max(9 - math.floor(math.log2(ratio)), 0), 31)
+    return {"gain": min(round(ratio * 2**shift), _Q10), "shift": shift}
+
+
+def unit_phasor(angle_deg: float) -> list[int]:
+    return [round(_Q10 * part(math.radians(angle_deg))) for part in (math.cos, math.sin)]
+
+
+class EarthFault(Table):
+    name: str = Field(default="earth_fault", min_length=1, max_length=40)
+    pickup_a: float = Field(gt=0)
+    load_angle_deg: float = Field(default=25, ge=-90, le=90)
+    reference: Literal["three-phase", "phase-a"] = "three-phase"
+    delay_s: float = Field(default=0, ge=0, le=LONGEST_S)
+    reset_s: float = Field(default=0.5, ge=0.02, le=60)
+    least_load_a: float | None = Field(default=None, gt=0)
+    action: Literal["trip", "alarm", "vote"] = "trip"
+
+    def compile(self, build: Build) -> None:
+        system = build.system
+        two_inputs = self.reference == "phase-a"
+        build.need(("ia", "in") if two_inputs else (*PHASE_CURRENTS, "in"), "earth_fault")
+        build.function(layout.EARTH_FAULT, self.name, trips=self.action == "trip")
+        least_load_a = self.least_load_a or _LEAST_LOAD * system.ct_primary_a
+        delay = system.samples(self.delay_s)
+        build.put(
+            ELEMENT,
+            pickup=_pickup(system, self.pickup_a),
+            least_load=current_level(system, "ia", least_load_a, "earth_fault.least_load_a"),
+            delay=delay,
+            reset=system.samples(self.reset_s),
+            turn=unit_phasor(90 + self.load_angle_deg),
+            two_inputs=two_inputs,
+            votes_only=self.action == "vote",
+            acb=system.rotation == "ACB",
+            **residual_scale(system),
+        )
+        if delay:
+            build.probes[f"{self.name} progress"] = Probe(constants(ELEMENT).S_TIMER, 1 / delay, ELEMENT)
+
+
+def _pickup(system: System, pickup_a: float) -> int:
+    """Capacitive currents are small beside a phase CT, so this goes lower than a stage may: to one count."""
+    least_a = system.per_count("in") / math.sqrt(2)
+    if pickup_a < least_a:
+        raise ValueError(
+            f"earth_fault.pickup_a = {pickup_a:g} is under the {least_a:.3g} A that a {system.earth_ct_a:g} A "
+            "CT resolves; set system.earth_ct_primary_a to the core-balance CT's rating"
+        )
+    if pickup_a < system.earth_ct_a:
+        return system.level("in", pickup_a)
+    return current_level(system, "in", pickup_a, "earth_fault.pickup_a")

@@ -1,0 +1,97 @@
+"""The `[earth_direction]` table: how earth and negative-sequence stages tell forward from reverse."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from microrelay.firmware.constants import layout
+from microrelay.settings.build import PHASE_CURRENTS, PHASE_VOLTAGES, Build
+from microrelay.settings.earth_fault import residual_scale, unit_phasor
+from microrelay.settings.overcurrent import Stage, current_level
+from microrelay.tomlfile import Table
+
+_NEVER = 1 << 21
+
+
+@dataclass(frozen=True)
+class _Characteristic:
+    angle_deg: float
+    sector_deg: float = 80
+    least_voltage_percent: float = 0.3
+    least_component: int = 0
+    rotas_to_confirm: int = 4
+    high_impedance: bool = False
+
+    def words(self) -> list[int]:
+        return [
+            *unit_phasor(self.angle_deg),
+            round(1024 * math.cos(math.radians(self.sector_deg))),
+            round(self.least_voltage_percent / 100 * layout.NOMINAL_LEVEL),
+            self.least_component,
+            self.rotas_to_confirm,
+            self.high_impedance,
+        ]
+
+
+_SOURCE = _Characteristic(60)
+_HIGH_IMPEDANCE = _Characteristic(0, least_voltage_percent=3, rotas_to_confirm=8, high_impedance=True)
+_EARTHINGS = {
+    "solid": _SOURCE,
+    "resistor": _Characteristic(0),
+    "isolated": replace(_HIGH_IMPEDANCE, angle_deg=-90),
+    "compensated": replace(_HIGH_IMPEDANCE, sector_deg=88.5, rotas_to_confirm=20),
+}
+_ISOLATED_OR_RESISTOR = replace(_HIGH_IMPEDANCE, angle_deg=-45)
+
+
+class EarthDirection(Table):
+    earthing: Literal["auto", "solid", "resistor", "isolated", "compensated"] = "auto"
+    polarising: Literal["zero", "negative"] = "zero"
+    angle_deg: float | None = Field(default=None, ge=-90, le=90)
+    sector_deg: float | None = Field(default=None, ge=10, le=90)
+    least_v0_percent: float | None = Field(default=None, ge=0.1, le=100)
+    least_component_a: float | None = Field(default=None, gt=0)
+    negative_angle_deg: float = Field(default=_SOURCE.angle_deg, ge=0, le=90)
+    least_v2_percent: float = Field(default=_SOURCE.least_voltage_percent, ge=0.1, le=100)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.polarising == "negative" and self.earthing in ("isolated", "compensated"):
+            raise ValueError(f'an earth fault makes no V2 where earthing = "{self.earthing}"; remove polarising')
+        return self
+
+    def compile(self, stages: Sequence[Stage], build: Build) -> None:
+        for index, stage in enumerate(stages):
+            if stage.measures != "phase" and stage.direction != "none":
+                by_v0 = stage.measures == "earth" and self.polarising == "zero"
+                build.need(("vn",) if by_v0 else PHASE_CURRENTS + PHASE_VOLTAGES, f"overcurrent[{index + 1}]")
+
+        def lowest_pickup(measures: str) -> int:
+            levels = (build.system.level(s.channel, s.pickup_a) for s in stages if s.measures == measures)
+            return min(levels, default=_NEVER)
+
+        negative = replace(_SOURCE, angle_deg=self.negative_angle_deg, least_voltage_percent=self.least_v2_percent)
+        told = self.earthing != "auto" or self.angle_deg is not None
+        earthed = _EARTHINGS.get(self.earthing, _SOURCE)
+        build.put(
+            "elements.sequence_direction",
+            negative=negative.words(),
+            earth=self._adjusted(earthed, build).words(),
+            unearthed=self._adjusted(earthed if told else _ISOLATED_OR_RESISTOR, build).words(),
+            earth_by_v2=self.polarising == "negative",
+            pickups=[lowest_pickup("negative"), lowest_pickup("earth")],
+            **residual_scale(build.system),
+        )
+
+    def _adjusted(self, usual: _Characteristic, build: Build) -> _Characteristic:
+        component_a, key = self.least_component_a, "earth_direction.least_component_a"
+        return replace(
+            usual,
+            angle_deg=usual.angle_deg if self.angle_deg is None else self.angle_deg,
+            sector_deg=self.sector_deg or usual.sector_deg,
+            least_voltage_percent=self.least_v0_percent or usual.least_voltage_percent,
+            least_component=current_level(build.system, "in", component_a, key) if component_a else 0,
+        )
