@@ -302,7 +302,9 @@ def catch_strikes(m: ptr32):
         s[_S_UNCLEAN] -= 1
     if s[_S_UNDER] == 0 and s[_S_UNCLEAN] <= _RESTRIKING:
         s[_S_UNCLEAN] += 1
-    elif s[_S_UNDER] == 0 and s[_S_REFERENCE] | s[_S_REFERENCE + 1] and not k[_K_TWO_INPUTS] | k[_K_VOTES_ONLY]:
+    elif (
+        s[_S_UNDER] == 0 and s[_S_REFERENCE] | s[_S_REFERENCE + 1] and not k[_K_TWO_INPUTS] | k[_K_VOTES_ONLY]
+    ):
         re0 = m[_PHASOR + 2 * _IN] * k[_K_GAIN] >> k[_K_SHIFT]
         im0 = m[_PHASOR + 2 * _IN + 1] * k[_K_GAIN] >> k[_K_SHIFT]
         re2 = 3 * s[_S_DI2]

@@ -46,6 +46,7 @@ _PHASE_FLAGS = const(15 * _PHASE_A)
 _DIRECTIONS = const(_FORWARD | _REVERSE)
 _DIP_LASTS = const(100)  # rotas, after which the new current and voltage are the usual ones
 _DIP_HOLDS = const(12)  # rotas for which the filters still swing
+_PEAK_LASTS = const(30)  # samples: the peak detector may lapse before the filter catches up
 _SELECTOR_NEEDS = const(90)  # samples
 _ABC = const(7)
 _G = const(8)
@@ -62,7 +63,8 @@ _S_PHASES = const(3)  # as wired
 _S_UNNAMED = const(4)  # samples of overcurrent without a type
 _S_GUESSED = const(5)
 _S_OVERCURRENT = const(6)
-STATE_WORDS = 7
+_S_ANNOUNCED = const(7)  # this fault's latest direction
+STATE_WORDS = 8
 OWNS = ((_STATUS, _PHASE_FLAGS | _DIRECTIONS | _FAULT), (_INFO, _TYPE_FIELD | _CANDIDATE_FIELD))
 
 
@@ -130,7 +132,13 @@ def publish(m: ptr32):
     level = ptr32(int(m) + m[_SETTINGS])[_K_FAULT_LEVEL]
     if s[_S_OVERCURRENT]:
         level -= level >> 4
-    heavy = 1 if m[_FAST_LEVEL] > level or m[_STARTS] & _ZONES else 0
+    heavy = s[_S_OVERCURRENT]
+    if heavy > 1:
+        heavy -= 1
+    elif m[_FAST_LEVEL] < level and not m[_STARTS] & _ZONES:
+        heavy = 0
+    elif not heavy:
+        heavy = _PEAK_LASTS
     s[_S_OVERCURRENT] = heavy
     named = m[_SELECTED]
     fault = heavy | named | s[_S_DIP] | m[_STARTS] & (_STAGES | _ZONES | _EARTH_FAULT)
@@ -147,6 +155,10 @@ def publish(m: ptr32):
         direction = by_phases
     else:
         direction = by_phases & shown if fault else 0
+    if direction & ~s[_S_ANNOUNCED] and s[_S_ANNOUNCED] and not heavy | m[_STARTS] | m[_EARTH_FAULT_SIDE]:
+        direction = 0  # the fault has gone, and its tail has some other direction
+    if direction or not fault:
+        s[_S_ANNOUNCED] = direction
     status = s[_S_PHASES] * _PHASE_A | direction * _FORWARD | (_FAULT if fault else 0)
     m[_STATUS] = m[_STATUS] & ~(_PHASE_FLAGS | _DIRECTIONS | _FAULT) | status
 

@@ -29,6 +29,7 @@ _VC = const(6)
 _I1 = const(8)
 _I2 = const(9)
 _V1 = const(10)
+_V2 = const(11)
 _CT_LEVEL = const(13107)
 _NOMINAL_LEVEL = const(262136)
 _PHASE_LEVEL = const(36)
@@ -97,7 +98,8 @@ _S_I0 = const(20)  # 3I0 and 3V0, as sums of the phases
 _S_V0 = const(21)
 _S_CHANGE = const(22)  # the same six, as phasors
 _S_EARLY_EARTH = const(34)
-_S_MEMORY = const(35)  # two of them, renewed in turn
+_S_SHIFTED = const(35)  # the neutral has shifted, and 3I0 has a direction
+_S_MEMORY = const(36)  # two of them, renewed in turn
 
 # A memory: the phasors I1, I2, V1 and V2, and then
 _M_TURNED = const(8)  # how far the grid has turned since, in 1024ths of 6°
@@ -232,7 +234,7 @@ def weigh(m: ptr32):
             s[_S_EARLY_EARTH] = 1
         if s[_S_QUIET_EARTH] >= _SETTLED or (s[_S_EARLY_EARTH] and not s[_S_LIVE]):
             earth = _PROVEN
-        elif m[_SELECTED] & _G or (not s[_S_LIVE] and (s[_S_AGE] < _PATIENCE or i0 > current)):
+        elif m[_SELECTED] & _G or (not s[_S_LIVE] and s[_S_AGE] < _PATIENCE):
             earth = _UNPROVEN
     if not s[_S_AGE]:
         s[_S_EARLY_EARTH] = 0
@@ -265,7 +267,7 @@ def match(m: ptr32):
         if earth or s[_S_I0] * 8 > size:
             pattern = _G | (1 if most == a else 2 if most == b else 4)
     elif second * (25 if earth == _PROVEN else 5) < first:
-        if earth != _PROVEN or s[_S_I0 + s[_S_BY_VOLTAGE]] * 2 < size:
+        if earth != _PROVEN or s[_S_I0 + s[_S_BY_VOLTAGE]] * 3 < size:
             pattern = _ABC
     elif (second < 2 * first and most * 16 + least * 15 < 0) or (  # opposed within 27°
         earth and second * 2 < first and most * 4 + least * 5 < 0  # or 38°, as resistance to earth turns them
@@ -279,7 +281,12 @@ def check_sector(m: ptr32):
     """Holds the pattern against arg(I2/I0), and gives the guess."""
     s = ptr32(int(m) + m[_STATE])
     guess = s[_S_PATTERN] if s[_S_AGE] else 0
-    if guess & _G and s[_S_EARTH] == _PROVEN and s[_S_I0] * 4 > s[_S_DI1] + s[_S_DI2] and not s[_S_BY_VOLTAGE]:
+    if (
+        guess & _G
+        and s[_S_EARTH] == _PROVEN
+        and s[_S_I0] * 4 > s[_S_DI1] + s[_S_DI2]
+        and not s[_S_BY_VOLTAGE]
+    ):
         x = ptr32(int(s) + 4 * _S_CHANGE)
         shift = 0 if s[_S_I0] < 1 << 11 else 4 if s[_S_I0] < 1 << 15 else 7 if s[_S_I0] < 1 << 18 else 11
         along = (x[2] >> shift) * (x[8] >> shift) + (x[3] >> shift) * (x[9] >> shift)
@@ -293,15 +300,15 @@ def check_sector(m: ptr32):
         s[_S_UNCLEAR] = 1
 
     # Where the neutral is not solidly earthed, one phase's voltage falls and the currents hardly change.
-    if s[_S_AGE] and s[_S_V0] > _DISPLACED and m[_LEVEL + _V1] > _NOMINAL_LEVEL - _SAG:
-        if not guess or s[_S_DI2] < _LEAST_SEEN:
-            total = m[_LEVEL + _VA] + m[_LEVEL + _VB] + m[_LEVEL + _VC]
-            guess = 0
-            phase = 0
-            while phase < 3:
-                if m[_LEVEL + _VA + phase] * 6 < total:
-                    guess = _G | 1 << phase
-                phase += 1
+    s[_S_SHIFTED] = 0
+    if s[_S_AGE] and s[_S_V0] > _DISPLACED and m[_LEVEL + _V1] > 7 * _SAG + m[_LEVEL + _V2]:
+        total = m[_LEVEL + _VA] + m[_LEVEL + _VB] + m[_LEVEL + _VC]
+        phase = 0
+        while phase < 3:
+            if m[_LEVEL + _VA + phase] * 7 < total:
+                guess = _G | 1 << phase
+                s[_S_SHIFTED] = m[_PERMITS] & _EARTH_PERMITS
+            phase += 1
     if (guess ^ s[_S_GUESS]) & (_ABC if s[_S_AGE] == _PATIENCE else _ABC | _G):
         s[_S_STEADY] = 1
     elif s[_S_STEADY] < _PATIENCE:
@@ -329,21 +336,24 @@ def name(m: ptr32):
     if load > k[_K_FAULT_LEVEL] and level < load + least:
         return  # an overload being switched off
 
-    certain = m[_STARTS] & (_ZONES if guess == _ABC else _ZONES | _STAGES)
+    certain = s[_S_SHIFTED] | m[_STARTS] & (_ZONES if guess == _ABC else _ZONES | _STAGES)
     if level > k[_K_FAULT_LEVEL] and not m[_ALARMS] & _INRUSH:
         certain = 1
-    if s[_S_V0] > _DISPLACED and m[_PERMITS] & _EARTH_PERMITS and guess & _G:
+    change = s[_S_DI1] + s[_S_DI2]
+    voltage = s[_S_DV1] + s[_S_DV2] if s[_S_LIVE] else 0
+    recovering = m[_LEVEL + _V1] - old[_M_V1] - (_SAG >> 3) if s[_S_LIVE] else 0
+    if voltage > _SAG and recovering < 0 and change > least + (load >> 1 if level > load + least else load):
         certain = 1
-    if s[_S_LIVE] and s[_S_DV1] + s[_S_DV2] > _SAG and m[_LEVEL + _V1] < old[_M_V1] + (_SAG >> 3):
-        if level > load + least or s[_S_DI1] + s[_S_DI2] > load + least:
-            certain = 1
     if certain:
         if s[_S_QUIET] >= _SETTLED or (s[_S_AGE] >= _EARLIEST and s[_S_STEADY] >= 3):
             m[_SELECTED] = guess
         return
 
-    if s[_S_QUIET] < _SETTLED or s[_S_EXCESS] < least + (load >> 3):
+    if s[_S_QUIET] < _SETTLED or s[_S_EXCESS] < least + (load >> 2) or recovering > 0:
         return
+    if level < load + least and change < load:
+        if not s[_S_LIVE] or change < (load >> 6) * (voltage >> 8) * 3 >> 4:
+            return  # the load has fallen, or has followed the voltage
     if guess == _ABC:
         if level < k[_K_BALANCED_LEVEL]:
             return
@@ -376,20 +386,20 @@ def follow(m: ptr32):
 
     level = m[_PHASE_LEVEL]
     raised = 0  # phases with more current than load or a healthy phase would have
-    strong = 0
+    strong = 0  # those of them with over half of the greatest
     flowing = 0
     phase = 0
     while phase < 3:
         own = m[_LEVEL + phase]
         if own > _CT_LEVEL // 25:
             flowing |= 1 << phase
-        if own * 2 > level:
-            strong |= 1 << phase
-            if own * 4 > old[_M_PHASE_LEVEL] * 5 + (_CT_LEVEL >> 1):
-                raised |= 1 << phase
+        if own * 4 > level and own * 4 > old[_M_PHASE_LEVEL] * 5 + (_CT_LEVEL >> 1):
+            raised |= 1 << phase
+            if own * 2 > level:
+                strong |= 1 << phase
         phase += 1
 
-    if m[_STARTS] & (_STAGES | _ZONES):
+    if m[_STARTS] & (_STAGES | _ZONES) | s[_S_SHIFTED]:
         s[_S_FADING] = 0
     elif s[_S_AGE] == _EXPIRES and level < ptr32(int(m) + m[_SETTINGS])[_K_BALANCED_LEVEL]:
         s[_S_FADING] += 1
@@ -408,16 +418,18 @@ def follow(m: ptr32):
     if not guess or guess == named or s[_S_STEADY] < 4 or s[_S_FADING]:
         return
     added = guess & ~named & _ABC
-    if s[_S_QUIET] >= (_QUIET_ENOUGH if named & ~guess & _ABC else _LONG_SETTLED):
+    if named & ~guess & _ABC and s[_S_AGE] >= _CORRECTS_UNTIL and s[_S_STEADY] < _PATIENCE:
+        return  # poles open one by one
+    if s[_S_QUIET] >= _LONG_SETTLED:
         if s[_S_BY_VOLTAGE] or s[_S_AGE] < _CORRECTS_UNTIL:
             m[_SELECTED] = guess
         elif (
-            not added & ~raised
-            and not named & ~guess & strong
+            not added & ~strong
+            and not named & ~guess & raised
             and (guess & _G or added or s[_S_I0] * 32 < level)
         ):
             m[_SELECTED] = guess
-    elif added and not added & ~raised and not named & ~guess & _ABC and s[_S_STEADY] >= 8:
+    elif added and not added & ~strong and not named & ~guess & _ABC and s[_S_STEADY] >= 8:
         m[_SELECTED] = guess
 
 
@@ -478,7 +490,7 @@ TASKS = (
     (superimpose, _ROTA, 1),
     (measure, _ROTA, 1),
     (settle, 2, 1),
-    (weigh, _ROTA, 1),
+    (weigh, _ROTA, 2),
     (match, _ROTA, 2),
     (check_sector, _ROTA, 2),
     (name, 1, 0),

@@ -38,7 +38,9 @@ _NEGATIVE_PERMITS = const(0xF00)
 _ABC = const(7)
 _G = const(8)
 _LEAST_CURRENT = const(40)  # two and a half counts
-_CT_ERRORS_FROM = const(_CT_LEVEL * 5 // 4)  # of positive-sequence current beyond this, an eighth may be error
+_CT_ERRORS_FROM = const(
+    _CT_LEVEL * 5 // 4
+)  # of positive-sequence current beyond this, an eighth may be error
 _DOUBT_LASTS = const(15)  # rotas for which a direction is held without being shown
 _REVERSAL = const(13)  # rotas needed to change sides: the filters' length
 

@@ -60,7 +60,9 @@ class EarthDirection(Table):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.polarising == "negative" and self.earthing in ("isolated", "compensated"):
-            raise ValueError(f'an earth fault makes no V2 where earthing = "{self.earthing}"; remove polarising')
+            raise ValueError(
+                f'an earth fault makes no V2 where earthing = "{self.earthing}"; remove polarising'
+            )
         return self
 
     def compile(self, stages: Sequence[Stage], build: Build) -> None:
@@ -73,7 +75,9 @@ class EarthDirection(Table):
             levels = (build.system.level(s.channel, s.pickup_a) for s in stages if s.measures == measures)
             return min(levels, default=_NEVER)
 
-        negative = replace(_SOURCE, angle_deg=self.negative_angle_deg, least_voltage_percent=self.least_v2_percent)
+        negative = replace(
+            _SOURCE, angle_deg=self.negative_angle_deg, least_voltage_percent=self.least_v2_percent
+        )
         told = self.earthing != "auto" or self.angle_deg is not None
         earthed = _EARTHINGS.get(self.earthing, _SOURCE)
         build.put(
