@@ -1,8 +1,8 @@
-"""Z. Stojanović's directional earth-fault element (67N) for isolated networks, with load current as reference.
+"""Z. Stojanović's earth-fault direction (67N) for isolated networks, with load current as the reference.
 
-On the faulted feeder 3I0 leads the faulted phase's voltage by 90°; on the others it lags by 90°. The reference
-is turned to where 3I0 lies for a fault on A, here, with the load in the middle of its range. With x the angle
-of 3I0 from there, the three comparators are
+On the faulted feeder 3I0 leads the faulted phase's voltage by 90°; on the others it lags by 90°. The
+reference is turned to where 3I0 lies for a fault on A, here, with the load in the middle of its range. With x
+the angle of 3I0 from there, the three comparators are
 
     pA = cos x        pB = cos(x + 120°)        pC = cos(x - 120°)
 

@@ -1,7 +1,7 @@
 """Says that there is a fault, which way it lies and on which phases.
 
-A fault is a current over the lowest phase pickup, a function picked up, a type from the selector, or a rise in
-current together with a dip in voltage. The last two give a direction for faults that no stage would see.
+A fault is a current over the lowest phase pickup, a function picked up, a type from the selector, or a rise
+in current together with a dip in voltage. The last two give a direction for faults that no stage would see.
 """
 
 import micropython

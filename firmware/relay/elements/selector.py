@@ -333,7 +333,7 @@ def name(m: ptr32):
     load = old[_M_PHASE_LEVEL]
     level = m[_PHASE_LEVEL]
     least = k[_K_LEAST_CHANGE]
-    if load > k[_K_FAULT_LEVEL] and level < load + least:
+    if load > k[_K_FAULT_LEVEL] and level < load + (load >> 2):
         return  # an overload being switched off
 
     certain = s[_S_SHIFTED] | m[_STARTS] & (_ZONES if guess == _ABC else _ZONES | _STAGES)
@@ -451,10 +451,11 @@ def remember(m: ptr32):
     elif s[_S_AGE] and s[_S_WAIT] > (2 * _MEMORY_RENEWS if s[_S_QUIET] == _QUIET_ENOUGH else _GIVES_UP):
         keep = 2
     elif m[_SELECTED] == _ABC and s[_S_AGE] > _OVERLOAD and s[_S_QUIET] == _QUIET_ENOUGH:
-        overloaded = m[_PHASE_LEVEL] - ptr32(int(m) + m[_SETTINGS])[_K_FAULT_LEVEL]
-        if overloaded > 0 and m[_LEVEL + _V1] + _SAG > old[_M_V1] and not started & _ZONES:
-            m[_SELECTED] = 0  # `flags` goes on showing it
-            keep = 2
+        k = ptr32(int(m) + m[_SETTINGS])
+        if m[_PHASE_LEVEL] > k[_K_FAULT_LEVEL] and m[_PHASE_LEVEL] < 2 * k[_K_BALANCED_LEVEL]:
+            if m[_LEVEL + _V1] + _SAG > old[_M_V1] and not started & _ZONES:
+                m[_SELECTED] = 0  # `flags` goes on showing it
+                keep = 2
     elif not s[_S_AGE] and s[_S_WAIT] >= _MEMORY_RENEWS:
         keep = 3
     if keep:

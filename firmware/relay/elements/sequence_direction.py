@@ -1,12 +1,14 @@
 """Direction for the earth and negative-sequence stages (67N, 67Q): the current's angle from -3V0 or -V2.
 
 A fault ahead drives its sequence current back through the impedance behind, so I = -V/Z and the current lags
--V by that impedance's angle: about 60° for a source, 0° for a resistor or a coil's losses, -90° for capacitance.
+-V by that impedance's angle: about 60° for a source, 0° for a resistor or losses, -90° for capacitance.
 
     forward when Re(I·e^{j·angle}·(-V)*) > |V|·|I|·cos(sector)        reverse likewise, with +V
 
-A balanced step leaks into these phasors for 25 ms with the opposite direction. The leak does not turn with the
-grid, so a direction counts only while the current's phasor does. A current under 2^20 meets a voltage scaled to 2^9.
+A balanced step leaks into these phasors for 25 ms with the opposite direction. The leak does not turn with
+the grid, so a direction counts only while the current's phasor does.
+
+A current under 2^20 meets a voltage scaled to 2^9.
 """
 
 import micropython
