@@ -14,7 +14,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from microrelay.commands import add_target_argument
+from microrelay.commands import add_target_argument, relay_options
 from microrelay.errors import InputError, MicrorelayError, TargetError
 from microrelay.plans.export import export
 from microrelay.plans.junit import JUnit
@@ -31,7 +31,7 @@ PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("plans", nargs="+", type=Path, metavar="PLAN.toml")
-    add_target_argument(parser)
+    add_target_argument(parser, injects=True)
     parser.add_argument("--case", metavar="ID", help="run only this test (3) or case (3.17) of one plan")
     parser.add_argument(
         "--list", action="store_true", help="check the plans and list their cases; run nothing"
@@ -94,7 +94,9 @@ def _run_sections(
     work: Work, args: argparse.Namespace, jobs: int, summary: Summary, keep: Callable[[Outcome], None]
 ) -> None:
     total = sum(len(indices) for _, indices in work)
-    outcomes = run_work(work, args.target, jobs=jobs, whole=bool(args.export or args.plot))
+    outcomes = run_work(
+        work, args.target, jobs=jobs, whole=bool(args.export or args.plot), **relay_options(args)
+    )
     with contextlib.closing(outcomes), tqdm(total=total, unit="case", disable=None, leave=False) as bar:
         for test, indices in work:
             lines = (
@@ -112,14 +114,13 @@ def _run_sections(
 
 
 def _jobs(args: argparse.Namespace, total: int) -> int:
-    every_playback = args.export or args.plot  # workers send back only a few
     if args.jobs is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        shared = args.target.partition(":")[0] == "sim" and not every_playback
+        shared = args.target.partition(":")[0] == "sim"
         return max(1, min(cores, MOST_JOBS, total // CASES_FOR_A_WORKER)) if shared else 1
     if not 1 <= args.jobs <= MOST_JOBS:
         raise InputError(f"--jobs {args.jobs}: give 1 to {MOST_JOBS}")
-    return 1 if every_playback else int(args.jobs)
+    return int(args.jobs)
 
 
 def _prepare_outputs(args: argparse.Namespace, total: int) -> None:

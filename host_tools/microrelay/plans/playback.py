@@ -71,6 +71,7 @@ class _Loop:
         self._breaker = breaker
         self._closed = True
         self._openings = 0
+        self._tripping = False
         self.moves: list[Event] = []
 
     def next_piece(self) -> int:
@@ -95,11 +96,12 @@ class _Loop:
         if breaker is None or breaker.fails:
             return
         for event in events:
-            if event.state and event.signal in ("trip", "close"):
-                close = event.signal == "close"
-                player.operate(
-                    close, (event.ms + (breaker.closing_ms if close else breaker.opening_ms)) / 1000
-                )
+            if event.signal == "trip":
+                self._tripping = event.state
+                if event.state:
+                    player.operate(False, (event.ms + breaker.opening_ms) / 1000)
+            elif event.signal == "close" and event.state and not self._tripping:  # a standing trip wins
+                player.operate(True, (event.ms + breaker.closing_ms) / 1000)
 
 
 def read_case_record(case: Case, record: RecordTest) -> Waveforms:

@@ -32,7 +32,7 @@ class Player(ABC):
     def __init__(self, case: Case, inception_s: float, after_s: float) -> None:
         if inception_s + after_s > MAX_CASE_S:
             raise InputError(
-                f"a case lasts {inception_s + after_s:.0f} s, over the limit of {MAX_CASE_S:.0f}; shorten it"
+                f"a case lasts {inception_s + after_s:g} s, over the limit of {MAX_CASE_S:.0f}; shorten it"
             )
         self.rate_hz = case.settings.rate_hz
         self.frequency_hz = case.sheet.frequency_hz or case.settings.system.frequency_hz

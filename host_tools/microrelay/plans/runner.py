@@ -11,6 +11,7 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from microrelay.errors import InputError, TargetError
 from microrelay.plans.checks import actual_type, expected_distance_km
@@ -55,13 +56,15 @@ def _rehearse(case: Case) -> None:
 class Bench:
     """A target that is opened again after it fails, so that one reset costs one case."""
 
-    def __init__(self, target: str) -> None:
+    def __init__(self, target: str, **options: Any) -> None:
+        """`options` are those of `Relay.open`."""
+        self._options = options
         self._target = target
         self._relay: Relay | None = None
         self._errors = 0
 
     def relay(self) -> Relay:
-        self._relay = self._relay or Relay.open(self._target)
+        self._relay = self._relay or Relay.open(self._target, **self._options)
         return self._relay
 
     def run(self, case: Case, whole: bool = False) -> Outcome:
@@ -92,15 +95,18 @@ def is_board(target: str) -> bool:
 
 
 def run_work(
-    work: Work, target: str = "sim", *, jobs: int = 1, whole: bool = False
+    work: Work, target: str = "sim", *, jobs: int = 1, whole: bool = False, **options: Any
 ) -> Generator[Outcome, None, None]:
-    """With several jobs, only a test's first case and the failed ones keep their `playback`."""
+    """With several jobs, only a test's first case and the failed ones keep their `playback`.
+
+    So `whole` runs in this process, as do the `options` of `Relay.open`, which concern one relay.
+    """
     if jobs > 1 and is_board(target):
         raise InputError(f"--jobs {jobs}: a board runs one case at a time; leave it out")
-    if jobs > 1:
+    if jobs > 1 and not (whole or any(options.values())):
         yield from _run_parallel(work, target, jobs)
         return
-    with contextlib.closing(Bench(target)) as bench:
+    with contextlib.closing(Bench(target, **options)) as bench:
         for test, indices in work:
             for index in indices:
                 yield bench.run(test.case(index), whole)
