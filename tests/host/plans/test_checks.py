@@ -89,10 +89,7 @@ def test_the_actual_distance_counts_from_the_relay(tmp_path):
 
 
 def test_shots_follow_the_settings_rotation(sim, tmp_path):
-    test = (
-        SHOT
-        + 'change.settings.system.rotation = "ACB"\nexpect = { direction = "forward", max_ms = 15 }'
-    )
+    test = SHOT + 'change.settings.system.rotation = "ACB"\nexpect = { direction = "forward", max_ms = 15 }'
     assert outcomes(sim, tmp_path, test)[0].passed
 
 
