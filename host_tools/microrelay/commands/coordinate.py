@@ -8,6 +8,9 @@ import argparse
 import json
 from pathlib import Path
 
+from microrelay.commands import add_target_argument
+from microrelay.errors import InputError
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", type=Path, metavar="STUDY.toml")
@@ -21,13 +24,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print every result as one JSON object")
     parser.add_argument("--report", type=Path, metavar="F.html", help="write a report with charts")
+    parser.add_argument(
+        "--export", type=Path, metavar="DIR", help="write a settings file for each relay and recloser"
+    )
+    parser.add_argument(
+        "--verify", action="store_true", help="play every fault into the firmware and compare the trip times"
+    )
+    add_target_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from microrelay.study import run_study, tables, to_document
+    from microrelay.relay import Relay
+    from microrelay.study import export, run_study, tables, to_document
+    from microrelay.study.verify import verify
 
     result = run_study(args.study, propose=args.propose, show=args.fault)
     document = to_document(result, every_fault=args.json)
+    if args.export or args.verify:
+        settings = export.device_settings(result)
+        if not settings:
+            raise InputError(f"{args.study}: no relay or recloser is in service; add one to export or verify")
+        if args.export:
+            paths = export.write_settings(args.export, result, settings)
+            document["exported"] = {name: str(path) for name, path in paths.items()}
+        if args.verify:
+            with Relay.open(args.target) as relay:
+                document["verification"] = verify(result, settings, relay)
+            document["passed"] &= document["verification"]["passed"]
     if args.report:
         from microrelay.study.report import write_report
 

@@ -174,7 +174,7 @@ def _notes(study: Study, checks: Checks, held: Ints) -> Iterator[str]:
             f"control law. It is held at its pre-fault angle instead: {names}"
         )
     if len(cases.layout.feeder.units) > MANY_UNITS:
-        yield f"With over {MANY_UNITS} units, those due to drop out within 20% of one another's time leave together."
+        yield f"With over {MANY_UNITS} units, those due to drop out within 20% in time leave together."
     with_units = cases.variant == Variant.ALL
     if devices and (count := (cases.unearthed & with_units).sum()):
         yield f"{count} earth faults are on an unearthed network, too small for overcurrent, and not judged."

@@ -10,9 +10,11 @@ from microrelay.study.network import Bus, Complexes, Ints
 from microrelay.study.spec import Measures
 from microrelay.waveforms import SAMPLES_PER_CYCLE, Floats
 
-THRESHOLD = 0.5
-"""The cosine from which a current counts as forward or reverse."""
-
+# The directional characteristics of the firmware's default settings.
+_THRESHOLD = 0.5
+_SEQUENCE_DEG = 60.0
+_SEQUENCE_THRESHOLD = np.cos(np.radians(80))
+_LEAST_SEQUENCE_PU = 0.003
 _VOTING_SHARE = 0.75
 _COLLAPSED_PU = 1 / 12
 _ANGLE_STEP_DEG = 360 / SAMPLES_PER_CYCLE  # the firmware turns its characteristic by whole samples
@@ -22,7 +24,7 @@ def level_a(current_a: Complexes, measures: Measures, bus: Bus) -> Floats:
     """What a stage compares with its pickup: the greatest phase, 3I0 or I2. Phases are the last axis."""
     if measures == "phase":
         return np.asarray(np.abs(current_a).max(axis=-1))
-    return np.asarray(np.abs(current_a @ (np.ones(3) if measures == "earth" else bus.positive / 3)))
+    return np.asarray(np.abs(current_a @ _weights(measures, bus)))
 
 
 @dataclass(frozen=True)
@@ -81,13 +83,22 @@ class Seen:
 
         Phases that carry most of the current vote; where they disagree, the lowest voltage decides.
         """
-        if measures == "earth":
-            lag_rad = np.angle(-self.voltage_v.sum(axis=-1) * self.current_a.sum(axis=-1).conj())
-            cosine = np.cos(lag_rad - np.radians(angle_deg))
-            return np.asarray(np.sign(cosine) * (np.abs(cosine) > THRESHOLD))
+        if measures != "phase":
+            return self._sequence_side(_weights(measures, self.bus))
         centre_deg = 90 - _ANGLE_STEP_DEG * round((90 - angle_deg) / _ANGLE_STEP_DEG)
         cosine = np.cos(self.lag_rad() - np.radians(centre_deg))
         size_a = np.abs(self.current_a)
-        votes = (size_a >= _VOTING_SHARE * size_a.max(axis=-1, keepdims=True)) & (np.abs(cosine) > THRESHOLD)
+        votes = (size_a >= _VOTING_SHARE * size_a.max(axis=-1, keepdims=True)) & (np.abs(cosine) > _THRESHOLD)
         deciding = np.where(votes, np.abs(self.voltage_v), np.inf).argmin(axis=-1, keepdims=True)
         return np.asarray(np.take_along_axis(np.sign(cosine) * votes, deciding, axis=-1)[..., 0])
+
+    def _sequence_side(self, weights: Complexes) -> Floats:
+        """3I0 or I2 is forward when it lags the negative of its own sequence's voltage as a source would."""
+        voltage_v = self.voltage_v @ weights
+        cosine = np.cos(np.angle(-voltage_v * (self.current_a @ weights).conj()) - np.radians(_SEQUENCE_DEG))
+        polarised = np.abs(voltage_v) > _LEAST_SEQUENCE_PU * self.bus.base_v * np.abs(weights).sum()
+        return np.asarray(np.sign(cosine) * (polarised & (np.abs(cosine) > _SEQUENCE_THRESHOLD)))
+
+
+def _weights(measures: Measures, bus: Bus) -> Complexes:
+    return np.ones(3, dtype=complex) if measures == "earth" else bus.positive / 3

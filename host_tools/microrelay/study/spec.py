@@ -40,6 +40,11 @@ class Timing(Table):
     time_multiplier: Positive | None = None
     delay_s: NotNegative | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _a_delay_means_definite(cls, keys: object) -> object:
+        return {"curve": "definite"} | keys if isinstance(keys, dict) and "delay_s" in keys else keys
+
     @model_validator(mode="after")
     def _check_curve(self) -> Self:
         if self.curve == "definite":
@@ -59,7 +64,7 @@ class Timing(Table):
 class Overcurrent(Timing):
     """A stage, with the keys of the settings file. A pickup that is left out is proposed."""
 
-    name: Name | None = None
+    name: Annotated[str, Field(min_length=1, max_length=40)] | None = None
     measures: Measures = "phase"
     direction: Direction | None = None
     pickup_a: Positive | None = None

@@ -186,7 +186,8 @@ def verification(document: Document) -> Grid:
 def disagreements(document: Document) -> list[str]:
     return [
         f"{entry['device']}, {miss['fault']} ({entry['scenario']}): study {seconds(miss['study_s'])}, "
-        f"firmware {seconds(miss['firmware_s'])}, at {miss['multiple']:.2f} times pickup"
+        f"firmware {'picked up' if miss['picked_up'] else seconds(miss['firmware_s'])}, "
+        f"at {miss['multiple']:.2f} times pickup"
         for entry in document["devices"]
         for miss in entry["disagreements"]
     ]
@@ -204,6 +205,8 @@ def as_text(document: Document) -> Iterator[str]:
             if lines:
                 yield f"\n{title}"
                 yield from (f"  - {line}" for line in lines)
+    if exported := document.get("exported"):
+        yield "\nSettings written: " + ", ".join(exported.values())
     if proof := document.get("verification"):
         yield from verification(proof).lines()
         yield from (f"  - {line}" for line in disagreements(proof))
