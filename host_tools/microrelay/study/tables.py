@@ -7,6 +7,7 @@ from microrelay.study.document import Document
 from microrelay.study.spec import FAULT_KINDS
 
 _NONE = "-"
+_MOST_LISTED = 10
 
 
 @dataclass(frozen=True)
@@ -173,23 +174,32 @@ def verification(document: Document) -> Grid:
         [
             *(entry["scenario"], entry["device"], str(entry["faults"]), str(entry["trips"])),
             *(_figure(entry["worst_error_ms"], "+.1f"), _figure(entry["worst_share"], ".0%")),
-            _verdict(not entry["disagreements"]),
+            *(
+                str(len(entry["marginal"])),
+                str(len(entry["disagreements"])),
+                _verdict(not entry["disagreements"]),
+            ),
         ]
         for entry in document["devices"]
     ]
     title = (
         f"Firmware against the study, within 2% or 20 ms, on {document['target']} ({document['interpreter']})"
     )
-    return Grid(title, ["Scenario", "Device", "Faults", "Trips", "Worst ms", "Of tolerance", "Result"], rows)
+    return Grid(
+        title,
+        ["Scenario", "Device", "Faults", "Trips", "Worst ms", "Of tolerance", "Marginal", "Wrong", "Result"],
+        rows,
+    )
 
 
 def disagreements(document: Document) -> list[str]:
     return [
         f"{entry['device']}, {miss['fault']} ({entry['scenario']}): study {seconds(miss['study_s'])}, "
         f"firmware {'picked up' if miss['picked_up'] else seconds(miss['firmware_s'])}, "
-        f"at {miss['multiple']:.2f} times pickup"
+        f"at {miss['multiple']:.2f} times the least pickup{remark}"
+        for key, remark in (("disagreements", ""), ("marginal", "; marginal, as 3% of current explains it"))
         for entry in document["devices"]
-        for miss in entry["disagreements"]
+        for miss in entry[key][:_MOST_LISTED]
     ]
 
 

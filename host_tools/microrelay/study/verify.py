@@ -1,8 +1,9 @@
 """Plays every fault of a study into the firmware, with the exported settings, and compares trip times."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from tqdm import tqdm
@@ -13,18 +14,23 @@ from microrelay.settings import Settings
 from microrelay.signals.states import from_phases
 from microrelay.study.cases import Variant
 from microrelay.study.checks import Checks
+from microrelay.study.devices import Device
 from microrelay.study.document import Document, plain
 from microrelay.study.network import Complexes
 from microrelay.study.outcome import StudyResult
+from microrelay.study.seen import Seen
 from microrelay.waveforms import SAMPLES_PER_CYCLE, Floats, Waveforms
 
 TOLERANCE_S = 0.02
 TOLERANCE_SHARE = 0.02
 
+_NEAR_PICKUP = (0.95, 1.3)
+_PICKUP_ERROR = 0.03  # accuracy and transient overreach together
 _LONGEST_S = 60.0  # a slower trip is only checked not to come by then
 _QUIET_S = 0.3  # played after the last change, where no trip is due
 _CHUNK_S = 0.1
 _OFFSET_CYCLES = 0.75  # the time constant of the decaying offset: X/R of about 5
+_ONLY_VOLTAGES = np.repeat([0, 1], 3)
 _GOLDEN_ANGLE_RAD = math.pi * (3 - math.sqrt(5))  # spreads the inception angles evenly
 
 
@@ -63,6 +69,8 @@ class Comparison:
     """Infinite for no trip. NaN if the firmware had picked up, and would trip, where the study says never."""
     multiple: float
     """Of the least pickup, at the start of the fault."""
+    band_s: tuple[float, float] | None
+    """Where a current is near a pickup: the study's times with a little more and a little less of it."""
 
     @property
     def share(self) -> float:
@@ -72,6 +80,33 @@ class Comparison:
         if not math.isfinite(self.study_s - self.firmware_s):
             return math.inf
         return abs(self.firmware_s - self.study_s) / max(TOLERANCE_S, TOLERANCE_SHARE * self.study_s)
+
+    @property
+    def verdict(self) -> Literal["agrees", "marginal", "disagrees"]:
+        """Marginal is a difference that the relay's accuracy of pickup explains."""
+        if self.share <= 1:
+            return "agrees"
+        if self.band_s is None:
+            return "disagrees"
+        soonest_s, latest_s = self.band_s
+        if not math.isfinite(self.firmware_s):
+            slower = latest_s > 1.5 * self.study_s
+            return (
+                "marginal" if slower or (self.study_s == math.inf and soonest_s < math.inf) else "disagrees"
+            )
+        return (
+            "marginal"
+            if soonest_s - TOLERANCE_S <= self.firmware_s <= latest_s + TOLERANCE_S
+            else "disagrees"
+        )
+
+    def to_json(self) -> Document:
+        times = {
+            "study_s": self.study_s,
+            "firmware_s": self.firmware_s,
+            "picked_up": math.isnan(self.firmware_s),
+        }
+        return {"fault": self.fault, "multiple": self.multiple} | times
 
 
 def verify(result: StudyResult, settings: dict[str, Settings], relay: Relay) -> Document:
@@ -98,16 +133,18 @@ def verify(result: StudyResult, settings: dict[str, Settings], relay: Relay) -> 
 
 
 def _summary(compared: list[Comparison]) -> Document:
+    marginal = [each for each in compared if each.verdict == "marginal"]
     timed = [each for each in compared if math.isfinite(each.study_s - each.firmware_s)]
-    worst = max(timed, key=lambda each: each.share, default=None)
+    worst = max(
+        (each for each in timed if each.verdict != "marginal"), key=lambda each: each.share, default=None
+    )
     return {
         "trips": len(timed),
         "worst_fault": worst and worst.fault,
         "worst_error_ms": worst and 1e3 * (worst.firmware_s - worst.study_s),
         "worst_share": worst and worst.share,
-        "disagreements": [
-            vars(each) | {"picked_up": math.isnan(each.firmware_s)} for each in compared if each.share > 1
-        ],
+        "marginal": [each.to_json() for each in marginal],
+        "disagreements": [each.to_json() for each in compared if each.verdict == "disagrees"],
     }
 
 
@@ -119,29 +156,31 @@ def _compare(
     seen = cases.seen(index, np.array([case])).until(checks.stop_s[[case]])
     exists = np.isfinite(seen.start_s[0])
     turn = np.exp(1j * _GOLDEN_ANGLE_RAD * case)
-    readings, before = (
-        turn * np.hstack([seen.current_a[0], seen.voltage_v[0]])[exists],
-        turn * cases.prefault(index),
-    )
-    steps = Steps(seen.start_s[0, exists], readings, before, seen.frequency_hz)
+    readings = turn * np.hstack([seen.current_a[0], seen.voltage_v[0]])[exists]
+    steps = Steps(seen.start_s[0, exists], readings, turn * cases.prefault(index), seen.frequency_hz)
     multiple = max(float(seen.level_a(stage.measures)[0, 0]) / stage.pickup_a for stage in device.stages)
-    fast_trips = device.recloser.fast_trips if device.recloser else 0
-    times_s = [checks.first_s[index, case]] * fast_trips + [checks.final_s[index, case]]
-    lead_in = steps.samples(-2 * SAMPLES_PER_CYCLE, 2 * SAMPLES_PER_CYCLE)
-    with relay.inject(settings, lead_in, group=group) as run:
+    timers = [device.first_s] * (device.recloser.fast_trips if device.recloser else 0) + [device.final_s]
+    with relay.inject(
+        settings, steps.samples(-2 * SAMPLES_PER_CYCLE, 2 * SAMPLES_PER_CYCLE), group=group
+    ) as run:
         bench = _Bench(run, settings.rate_hz, group)
-        for shot, study_s in enumerate(times_s, 1):
+        for shot, timer in enumerate(timers, 1):
+            study_s = float(timer(seen)[0])
             firmware_s = bench.trip_s(steps, study_s)
-            yield Comparison(
-                cases.label(case) + (f", trip {shot}" if shot > 1 else ""),
-                float(study_s),
-                firmware_s,
-                multiple,
-            )
-            if shot == len(times_s) or not math.isfinite(firmware_s) or device.recloser is None:
+            fault = cases.label(case) + (f", trip {shot}" if shot > 1 else "")
+            yield Comparison(fault, study_s, firmware_s, multiple, _band_s(device, seen, timer))
+            if shot == len(timers) or not math.isfinite(firmware_s) or device.recloser is None:
                 return
-            steps = Steps(steps.start_s, readings, before * (np.arange(6) >= 3), steps.frequency_hz)
+            steps = replace(steps, before=steps.before * _ONLY_VOLTAGES)
             bench.wait_for_close(steps, max(device.recloser.dead_s))
+
+
+def _band_s(device: Device, seen: Seen, timer: Callable[[Seen], Floats]) -> tuple[float, float] | None:
+    multiples = np.array([seen.level_a(stage.measures) / stage.pickup_a for stage in device.stages])
+    if not ((multiples > _NEAR_PICKUP[0]) & (multiples < _NEAR_PICKUP[1])).any():
+        return None
+    more, less = (replace(seen, current_a=(1 + sign * _PICKUP_ERROR) * seen.current_a) for sign in (1, -1))
+    return float(timer(more)[0]), float(timer(less)[0])
 
 
 class _Bench:

@@ -1,4 +1,4 @@
-"""`microrelay coordinate` from end to end: its outputs, the exported settings, and the proof on the firmware."""
+"""`microrelay coordinate` from end to end: its outputs, exported settings, and the proof on the firmware."""
 
 import base64
 import json
@@ -11,7 +11,7 @@ from microrelay import load_settings
 from microrelay.cli import main
 from microrelay.study import device_settings, run_study
 from microrelay.study.verify import verify
-from support.feeders import EXAMPLES, definite, feeder, load, place, relay, write_study
+from support.feeders import EXAMPLES, definite, fault_a, feeder, load, place, relay, write_study
 
 SCRIPT = feeder("s-a", "a-b", "b-c", extra=load("a", 40) + load("c", 60))
 UNIT = {
@@ -58,7 +58,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(tmp_path):
     name = "<b>$x^$ 中"
     devices = {"relay": [relay(name, "s-a")], "fuse": [place("F", "b-c", rating=65)]}
     path = write_study(
-        tmp_path, SCRIPT, title="<script>", generator=[UNIT], faults=FEW | {"show": ["a:ABC"]}, **devices
+        tmp_path, SCRIPT, title="<script>", generator=[UNIT], faults=FEW | {"show": ["b:ABC"]}, **devices
     )
     coordinate(path, "--report", tmp_path / "new" / "r.html")
     page = (tmp_path / "new" / "r.html").read_text(encoding="utf-8")
@@ -104,6 +104,7 @@ def test_the_firmware_agrees_with_the_published_example(tmp_path, capsys):
     (tmp_path / "study.toml").write_text(text.replace("[faults]", some))
     assert coordinate(tmp_path / "study.toml", "--verify", "--json") == 0
     proof = json.loads(capsys.readouterr().out)["verification"]
+    assert not any(entry["marginal"] for entry in proof["devices"])
     assert [(entry["device"], entry["faults"], entry["trips"]) for entry in proof["devices"]] == [
         ("R1", 36, 32),
         ("R2", 36, 24),
@@ -137,3 +138,14 @@ def test_verification_notices_settings_that_are_not_the_studys(tmp_path, sim, ch
     settings = device_settings(result)["R"]
     assert verify(result, {"R": settings}, sim)["passed"]
     assert not verify(result, {"R": settings.changed(overcurrent=[stage | change])}, sim)["passed"]
+
+
+def test_a_fault_right_at_a_pickup_is_marginal_and_not_wrong(tmp_path, sim):
+    stages = [definite(300, 0.3), definite(1.01 * fault_a(1), 0)]
+    result = run_study(
+        write_study(tmp_path, feeder("s-a"), relay=[relay("R", "s-a", *stages)], faults={"types": ["ABC"]})
+    )
+    lower = device_settings(result)["R"].changed(overcurrent=[stages[0], definite(0.99 * fault_a(1), 0)])
+    proof = verify(result, {"R": lower}, sim)
+    assert proof["passed"]
+    assert [miss["fault"] for miss in proof["devices"][0]["marginal"]] == ["ABC at a"]
