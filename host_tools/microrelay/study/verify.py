@@ -9,7 +9,7 @@ import numpy as np
 from tqdm import tqdm
 
 from microrelay.injection import Injection
-from microrelay.relay import Relay
+from microrelay.relay import SETTLE_CYCLES, Relay
 from microrelay.settings import Settings
 from microrelay.signals.states import from_phases
 from microrelay.study.cases import Variant
@@ -160,10 +160,13 @@ def _compare(
     steps = Steps(seen.start_s[0, exists], readings, turn * cases.prefault(index), seen.frequency_hz)
     multiple = max(float(seen.level_a(stage.measures)[0, 0]) / stage.pickup_a for stage in device.stages)
     timers = [device.first_s] * (device.recloser.fast_trips if device.recloser else 0) + [device.final_s]
-    with relay.inject(
-        settings, steps.samples(-2 * SAMPLES_PER_CYCLE, 2 * SAMPLES_PER_CYCLE), group=group
-    ) as run:
+    unloaded = replace(steps, before=steps.before * _ONLY_VOLTAGES)
+    # A relay starts in group 1, whose pickups may lie under this scenario's load.
+    lead_in = (steps if group == 1 else unloaded).samples(-2 * SAMPLES_PER_CYCLE, 2 * SAMPLES_PER_CYCLE)
+    with relay.inject(settings, lead_in, group=group) as run:
         bench = _Bench(run, settings.rate_hz, group)
+        if group > 1:
+            bench.take_load(steps)
         for shot, timer in enumerate(timers, 1):
             study_s = float(timer(seen)[0])
             firmware_s = bench.trip_s(steps, study_s)
@@ -171,7 +174,7 @@ def _compare(
             yield Comparison(fault, study_s, firmware_s, multiple, _band_s(device, seen, timer))
             if shot == len(timers) or not math.isfinite(firmware_s) or device.recloser is None:
                 return
-            steps = replace(steps, before=steps.before * _ONLY_VOLTAGES)
+            steps = unloaded
             bench.wait_for_close(steps, max(device.recloser.dead_s))
 
 
@@ -199,8 +202,15 @@ class _Bench:
     def _cycles(self, time_s: float) -> int:
         return SAMPLES_PER_CYCLE * math.ceil(time_s * self._rate_hz / SAMPLES_PER_CYCLE)
 
+    def _on(self) -> dict[str, bool]:
+        return {"trip": False} | {event.signal: event.state for event in self._run.events}
+
+    def take_load(self, steps: Steps) -> None:
+        count = SETTLE_CYCLES * SAMPLES_PER_CYCLE
+        self._feed(steps, -count, count, True, "trip")
+
     def trip_s(self, steps: Steps, study_s: float) -> float:
-        if any(event.signal == "trip" and event.ms <= 0 for event in self._run.events):
+        if self._on()["trip"]:
             return 0.0  # on the load before the fault
         due_s = min(study_s, _LONGEST_S) if math.isfinite(study_s) else steps.start_s[-1] + _QUIET_S
         end_s = 1.5 * due_s + _QUIET_S if study_s <= _LONGEST_S else due_s
@@ -209,10 +219,8 @@ class _Bench:
             if (tripped_s := self._feed(steps, self._fed - began, count, True, "trip")) is not None:
                 return tripped_s - began / self._rate_hz
             count = self._cycles(_CHUNK_S)
-        started = {
-            event.signal: event.state for event in self._run.events if event.signal.endswith(" pickup")
-        }
-        return math.nan if study_s == math.inf and any(started.values()) else math.inf
+        started = any(on for signal, on in self._on().items() if signal.endswith(" pickup"))
+        return math.nan if study_s == math.inf and started else math.inf
 
     def wait_for_close(self, steps: Steps, dead_s: float) -> None:
         """With the breaker open: what `steps` has before its fault."""
