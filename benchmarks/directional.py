@@ -18,6 +18,7 @@ from benchmarks.directional_cases import (
     hostile,
     injected,
     settings,
+    shot,
     simulated,
     stage,
 )
@@ -55,9 +56,18 @@ def forward_failures(relay: Relay, count: int) -> list[str]:
     for seed in range(count):
         case = hostile(seed, ahead=True, clears=False)
         result = relay.replay(case.waveforms, BOTH_WAYS)
-        if result.tripped_by != ["I>>", "I>"]:
+        # A saturated CT can lose so much current that the delayed stage rightly drops off.
+        if result.tripped_by != ["I>>", "I>"] and (
+            result.tripped_by != ["I>>"] or "saturating" not in case.name
+        ):
             failures.append(f"tripped by {result.tripped_by}, {case.name}")
     return failures
+
+
+def sector_failures(relay: Relay, count: int) -> list[str]:
+    """Test-set shots anywhere in the reverse sector, whose waveforms obey no network."""
+    cases = (shot(seed, np.random.default_rng([seed, 2]).uniform(190, 310)) for seed in range(count))
+    return [f"false trip, {case.name}" for case in cases if relay.replay(case.waveforms, FORWARD).trip]
 
 
 def disturbance_trips(relay: Relay, count: int) -> list[str]:
@@ -91,7 +101,9 @@ def _report(title: str, failures: list[str], count: int) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["times", "overreach", "reverse", "forward", "disturbances"])
+    parser.add_argument(
+        "parts", nargs="*", default=["times", "overreach", "reverse", "sector", "forward", "disturbances"]
+    )
     parser.add_argument("--count", type=int, default=5000, help="cases in each security campaign")
     args = parser.parse_args()
     failed = False
@@ -105,7 +117,12 @@ def main() -> int:
         if "overreach" in args.parts:
             least = operates_from(relay, injected, args.count // 25).min()
             print(f"transient overreach: {100 * (1 - least):.1f}%")
-        campaigns = {"reverse": reverse_failures, "forward": forward_failures, "disturbances": disturbance_trips}
+        campaigns = {
+            "reverse": reverse_failures,
+            "sector": sector_failures,
+            "forward": forward_failures,
+            "disturbances": disturbance_trips,
+        }
         for title, campaign in campaigns.items():
             if title in args.parts:
                 failures = campaign(relay, args.count)

@@ -34,7 +34,13 @@ def stage(name: str, direction: str, delay_s: float = 0, pickup_a: float = PICKU
 
 
 def injected(
-    seed: int, multiple: float, *, ahead: bool = True, hz: float = 50, clears: bool = False, offset: bool = True
+    seed: int,
+    multiple: float,
+    *,
+    ahead: bool = True,
+    hz: float = 50,
+    clears: bool = False,
+    offset: bool = True,
 ) -> Case:
     """What a test set plays: load of up to half the pickup in either direction, then a fault."""
     random = np.random.default_rng(seed)
@@ -61,6 +67,26 @@ def injected(
     return Case(f"seed {seed}: {kind}, {voltage_pu:.2f} pu, {lag_deg:.0f} deg, {hz:.1f} Hz", waveforms)
 
 
+def shot(seed: int, lag_deg: float) -> Case:
+    """A step to 1.5 to 20 times pickup at any angle, with or without load, sag and offset."""
+    random = np.random.default_rng(seed)
+    kind, multiple = FAULT_TYPES[seed % len(FAULT_TYPES)], random.choice([1.5, 3, 5, 10, 20])
+    voltage_pu, offset_ms = random.choice([0, 0.3, 0.7, 1]), random.choice([0, 10, 50])
+    load = State(duration_s=AT_MS / 1000, current_a=random.choice([0, 0.4]) * PICKUP_A, lag_deg=20)
+    fault = State(
+        duration_s=0.08,
+        fault=kind,
+        current_a=multiple * PICKUP_A,
+        lag_deg=lag_deg,
+        voltage_pu=voltage_pu,
+        offset_ms=offset_ms,
+    )
+    waveforms = play_states([load, fault], voltage_kv=VOLTAGE_KV, inception_deg=random.uniform(0, 360))
+    return Case(
+        f"seed {seed}: {kind}, {multiple}x, {voltage_pu} pu, {lag_deg:.0f} deg, {offset_ms} ms", waveforms
+    )
+
+
 def _network(random: np.random.Generator) -> Network:
     """Three buses with the relay at the middle one, and sources from stiff to weak at both ends."""
 
@@ -72,7 +98,12 @@ def _network(random: np.random.Generator) -> Network:
 
     def line(name: str) -> dict[str, object]:
         r_ohm = random.uniform(0.04, 0.25)
-        per_km = {"r1_ohm_per_km": r_ohm, "x1_ohm_per_km": 0.4, "r0_ohm_per_km": r_ohm + 0.15, "x0_ohm_per_km": 1.2}
+        per_km = {
+            "r1_ohm_per_km": r_ohm,
+            "x1_ohm_per_km": 0.4,
+            "r0_ohm_per_km": r_ohm + 0.15,
+            "x0_ohm_per_km": 1.2,
+        }
         return {"name": name, "buses": list(name), "length_km": random.uniform(5, 60), **per_km}
 
     tables = {
@@ -112,7 +143,9 @@ def simulated(
             duration_s=random.uniform(0.06, 0.12) if clears else None,
         )
         angle_deg = random.uniform(0, 360)
-        waveforms = simulate(network, fault, duration_s=LENGTH_MS / 1000, frequency_hz=hz, inception_deg=angle_deg)
+        waveforms = simulate(
+            network, fault, duration_s=LENGTH_MS / 1000, frequency_hz=hz, inception_deg=angle_deg
+        )
         gain = multiple * PICKUP_A / _greatest_rms(waveforms, AT_MS + 38, hz)
         if gain * _greatest_rms(waveforms, 0, hz) < 0.8 * PICKUP_A:
             break
@@ -140,4 +173,6 @@ def hostile(seed: int, *, ahead: bool, clears: bool) -> Case:
     if random.integers(2):
         return Case(f"{case.name}, {multiple:.1f}x", case.waveforms)
     saturating = " and saturating" if flaws.ct_saturation_a else ""
-    return Case(f"{case.name}, {multiple:.1f}x, distorted{saturating}", distort(case.waveforms, flaws, seed=seed))
+    return Case(
+        f"{case.name}, {multiple:.1f}x, distorted{saturating}", distort(case.waveforms, flaws, seed=seed)
+    )

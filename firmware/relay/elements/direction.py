@@ -30,10 +30,12 @@ _SURE_SHIFT = const(2)
 _PHASE_PERMITS = const(0xF)
 _REMEMBERING = const(1 << 15)
 
+_SURE = const((_PERMIT_FORWARD | _PERMIT_REVERSE) << _SURE_SHIFT)
 _BLIND = const(3)  # a vote: no comparator has a voltage
 _LEAST_CURRENT = const(_CT_LEVEL // 32)
 _HYSTERESIS = const(51)  # 0.05 of ps
 _TO_CHANGE = const(30)  # samples that the comparators need to overturn a direction
+_TO_TAKE_IN = const(36)  # samples after a jump in current before their word starts to count
 _REVERSAL_GUARD = const(75)  # the filters' length: a cleared fault is still in them
 
 _K_THRESHOLD = const(0)  # Q10
@@ -51,8 +53,10 @@ _S_BARRED = const(5)
 _S_DISTURBED = const(6)  # the incremental element was active on the last sample
 _S_STANDING = const(7)  # direction of a fault current that already flowed when it became so
 _S_PROVEN = const(8)  # direction of this fault against the voltage from before it
-STATE_WORDS = 9
-TIMER_WORDS = 9
+_S_USUAL = const(9)  # the current before a jump
+_S_JUMP = const(10)  # samples until the comparators have taken that jump in
+STATE_WORDS = 11
+TIMER_WORDS = 11
 OWNS = ((_PERMITS, _PHASE_PERMITS),)
 
 
@@ -104,6 +108,16 @@ def decide(m: ptr32):
     elif level > s[_S_ANCHOR] + (s[_S_ANCHOR] >> 3) and k[_K_CAUTIOUS]:
         s[_S_ANCHOR] = level  # the comparators still show what flowed before
         s[_S_STEADY] = 0
+    usual = s[_S_USUAL]
+    s[_S_USUAL] = level if level < usual else usual + ((level - usual) >> 6)
+    if s[_S_JUMP]:
+        s[_S_JUMP] -= 1
+        s[_S_USUAL] = level
+        s[_S_STEADY] = 0
+    elif level > usual + (usual >> 1) + _LEAST_CURRENT and k[_K_CAUTIOUS]:
+        s[_S_JUMP] = _TO_TAKE_IN
+        if usual < k[_K_FAULT_LEVEL]:
+            direction = 0  # it was only the load's
     if fast and not s[_S_DISTURBED]:
         s[_S_STEADY] = 0
         s[_S_STANDING] = direction if level > k[_K_FAULT_LEVEL] else 0
@@ -120,7 +134,7 @@ def decide(m: ptr32):
         direction = fast
         sure = 1
     elif steady == _BLIND:
-        sure = 1
+        sure = 1 if m[_PERMITS] & _SURE or direction == s[_S_PROVEN] else 0
     elif steady == direction:
         sure = 1 if s[_S_STEADY] >= k[_K_TO_CONFIRM] else 0
     elif s[_S_STEADY] >= (_TO_CHANGE if direction else k[_K_TO_CONFIRM]):

@@ -86,7 +86,7 @@ class Directional(Table):
             if layout.SINE in rings:
                 build.put("measure.sine")
         if combined:
-            build.put("elements.incremental", rho=round(256 * self._rho()))
+            build.put("elements.incremental", rho=round(256 * self._rho()), threshold=round(64 * self.threshold**2))
             build.probes["incremental"] = Probe(layout.INCREMENT)
         build.put(
             "elements.direction",
@@ -98,6 +98,6 @@ class Directional(Table):
         build.probes |= {f"ps_{phase}": Probe(layout.PS + n, 1 / _Q10) for n, phase in enumerate("abc")}
 
     def _rho(self) -> float:
-        """x[n] - ρ·x[n-2] leads x by φ when ρ = sin φ / sin(φ + 12°). Sources lie between 30° and 80°."""
-        angle = math.radians(min(max(self.angle_deg, 30), 80))
+        """x[n] - ρ·x[n-2] leads x by φ when ρ = sin φ / sin(φ + 12°). φ is the source's angle, a little above the line's."""
+        angle = math.radians(min(max(self.angle_deg + 5, 50), 80))
         return math.sin(angle) / math.sin(angle + math.radians(2 * _DEGREES_A_SAMPLE))
