@@ -21,6 +21,8 @@ _BLOCKED = const(12)
 _LEVEL = const(24)
 _I1 = const(8)
 _I2 = const(9)
+_V1 = const(10)
+_NOMINAL_LEVEL = const(262136)
 _ONSET_AGE = const(58)
 _VT_DOUBT = const(61)
 _IMPEDANCE = const(187)
@@ -29,6 +31,7 @@ _OUT_OF_SIGHT = const(1 << 20)
 _ZONE_1 = const(1 << 6)
 _ZONES = const(7 << 6)
 _VT_LOST = const(1 << 0)
+_PERMIT_FORWARD = const(1)
 _PERMIT_REVERSE = const(2)
 _SURE_SHIFT = const(2)
 
@@ -36,6 +39,9 @@ STEP = const(3)  # samples
 _STAYED = const(30)  # steps inside that need no margin
 _LINGERS = const(15)  # steps outside that a timer survives: the filters restart when a fault evolves
 _SIDES = const(4)
+_OPPOSED_FOR = const(8)  # steps
+_GUARD_STEPS = const(40)  # until the comparators have had the last word
+_COLLAPSED = const(_NOMINAL_LEVEL // 10)
 
 _K_EARLIEST = const(0)  # samples after an onset
 _K_LOAD = const(1)  # the least impedance of load
@@ -61,8 +67,10 @@ LIMITS = (
 _S_TIMER = const(0)  # steps since pickup
 _S_INSIDE = const(1)  # steps inside in a row
 _S_OUTSIDE = const(2)
-STATE_WORDS = 9
-TIMER_WORDS = 9
+_S_OPPOSED = const(3)  # steps for which a close fault has lain the other way
+_S_GUARD = const(4)  # steps for which a change of direction is not yet believed
+_S_WORDS = const(5)
+STATE_WORDS = TIMER_WORDS = 3 * _S_WORDS
 OWNS = ((_STARTS, _ZONES), (_OPERATES, _ZONES))
 
 
@@ -104,8 +112,9 @@ def run(m: ptr32):
                 if a < depth:
                     depth = a
                 side = ptr32(int(side) + 12)
-        if zone[_Z_CLOSE] - r_size - x_size > depth:
-            depth = zone[_Z_CLOSE] - r_size - x_size
+        close = zone[_Z_CLOSE] - r_size - x_size
+        if close > depth:
+            depth = close
         if unseen:
             depth = 0 - _OUT_OF_SIGHT
 
@@ -117,6 +126,19 @@ def run(m: ptr32):
         if m[_PERMITS] >> _SURE_SHIFT & zone[_Z_PERMIT] and m[_ONSET_AGE] >= k[_K_EARLIEST]:
             if depth > m[_MOVEMENT] or s[_S_INSIDE] == _STAYED:
                 sure = 1
+
+        # When the far breaker clears a close fault behind the relay, that change comes from ahead.
+        opposite = zone[_Z_PERMIT] ^ (_PERMIT_FORWARD | _PERMIT_REVERSE)
+        if not (m[_PERMITS] >> _SURE_SHIFT & opposite and close > m[_MOVEMENT] and not barred):
+            s[_S_OPPOSED] = 0
+        elif s[_S_OPPOSED] < _OPPOSED_FOR:
+            s[_S_OPPOSED] += 1
+        if s[_S_OPPOSED] == _OPPOSED_FOR:
+            s[_S_GUARD] = _GUARD_STEPS
+        elif s[_S_GUARD] and (unseen or m[_LEVEL + _V1] > _COLLAPSED):
+            s[_S_GUARD] -= 1
+        if s[_S_GUARD] and close > 0:
+            sure = 0
 
         if started & bit:
             held = m[_PERMITS] & zone[_Z_PERMIT]
@@ -132,7 +154,7 @@ def run(m: ptr32):
         if sure and s[_S_TIMER] >= zone[_Z_DELAY]:
             m[_OPERATES] |= bit
         zone = ptr32(int(zone) + 4 * ZONE_WORDS)
-        s = ptr32(int(s) + 12)
+        s = ptr32(int(s) + 4 * _S_WORDS)
         bit <<= 1
     starts &= 0 if barred else m[_BLOCKED] ^ -1
     m[_STARTS] = started & ~_ZONES | starts

@@ -1,4 +1,4 @@
-"""The fault locator (21FL): keeps the waveforms around each onset, and has `location` solve them.
+"""The fault locator (21FL): keeps the waveforms around each onset, and has relay/location solve them.
 
 The kernel writes a row every third sample. It stops rather than overwrite rows that still wait for the main
 loop, so the main loop may come as late as it likes.
@@ -7,9 +7,8 @@ loop, so the main loop may come as late as it likes.
 import micropython
 from micropython import const
 
-from .. import location
 from ..critical import no_samples
-from ..settings import K_CT_PRIMARY_MA, K_VOLTAGE_V
+from ..location import solve, windows
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,12 +19,21 @@ if TYPE_CHECKING:
 
 _COUNT_MASK = const(0x3FFFFFFF)
 _STATE = const(0)
+_SETTINGS = const(1)
 _SAMPLE = const(2)
 _HEAD = const(5)
 _STATUS = const(6)
 _ALARMS = const(9)
 _PERMITS = const(11)
 _PERIOD = const(14)
+_LEVEL = const(24)
+_I1 = const(8)
+_I2 = const(9)
+_V1 = const(10)
+_CT_LEVEL = const(13107)
+_NOMINAL_LEVEL = const(262136)
+_INCREMENT = const(43)
+_BEHIND = const(-1)
 _SELECTED = const(44)
 _ONSET_AGE = const(58)
 _FIRST_GUESS = const(60)
@@ -41,7 +49,11 @@ _BEFORE = const(44)  # rows kept before an onset
 _GUARD = const(6)  # the last of them may already hold the fault
 _AFTER = const(110)
 _SAME_ONSET = const(10)  # rows within which another onset is the same event
+_A = complex(-0.5, 0.75**0.5)
 _KEPT = const(4)  # faults
+_NOMINAL_ROWS = const(20)  # in a cycle
+_LIVE = const(_NOMINAL_LEVEL // 16 // 3)  # counts
+_RATED_LOAD = const(_NOMINAL_LEVEL // _CT_LEVEL)  # an impedance, in counts
 
 # A row is eight 16-bit words: three currents, flags, three voltages and the period.
 _R_FLAGS = const(3)
@@ -52,6 +64,8 @@ _F_NAMED = const(1 << 5)
 _F_FAULT = const(1 << 6)
 _F_FORWARD = const(1 << 7)
 _F_VT_LOST = const(1 << 8)
+_F_ABNORMAL = const(1 << 9)  # a fault that no other element has noticed would show like this
+_F_BEHIND = const(1 << 10)
 
 ONE = const(1 << 16)  # impedances and susceptances are in units of |Z1|, on this scale
 MOST_RATIO = const(10000)
@@ -65,7 +79,14 @@ _K_SHUNTS = const(6)  # B1, B0
 _K_GIVEN = const(8)  # LOCAL | REMOTE
 _K_LOCAL = const(9)
 _K_REMOTE = const(11)
-LIMITS = ((2, 1, 10000 * ONE), (6, 0, 64 * ONE), (1, 0, 3), (4, 0, MOST_RATIO * ONE))
+_K_LINE_COUNTS = const(13)  # |Z1| as voltage counts over current counts
+LIMITS = (
+    (2, 1, 10000 * ONE),
+    (6, 0, 64 * ONE),
+    (1, 0, 3),
+    (4, 0, MOST_RATIO * ONE),
+    (1, 1, MOST_RATIO * ONE),
+)
 
 _S_ROW = const(0)  # rows written
 _S_SAMPLE = const(1)  # of the last of them
@@ -74,8 +95,11 @@ _S_ONSET = const(3)  # its row
 _S_STOPPED = const(4)
 _S_WHOLE = const(5)  # rows in the ring that follow each other without a gap
 _S_FOUND = const(6)  # faults located
-_S_FAULTS = const(7)  # the last few: sample, centimetres, milliohms, method
-_S_RING = const(_S_FAULTS + 4 * _KEPT)
+_S_FAULTS = const(
+    7
+)  # the last few: sample, centimetres, milliohms, method, the other root's centimetres or -1
+_FAULT_WORDS = const(5)
+_S_RING = const(_S_FAULTS + _FAULT_WORDS * _KEPT)
 STATE_WORDS = _S_RING + 4 * _ROWS
 
 
@@ -102,6 +126,17 @@ def capture(m: ptr32):
     flags = m[_SELECTED] | _F_NAMED | _F_FAULT if m[_SELECTED] else m[_FIRST_GUESS]
     if m[_STATUS] & _FAULT:
         flags |= _F_FAULT
+    i1 = m[_LEVEL + _I1]
+    v1 = m[_LEVEL + _V1]
+    if (
+        i1 > _CT_LEVEL * 3 // 2
+        or m[_LEVEL + _I2] > _CT_LEVEL // 16
+        or v1 < _NOMINAL_LEVEL * 7 // 8
+        or (v1 << 10) // (i1 + 1) < ptr32(int(m) + m[_SETTINGS])[_K_LINE_COUNTS] >> 5  # twice the line
+    ):
+        flags |= _F_ABNORMAL
+    if m[_INCREMENT] == _BEHIND:
+        flags |= _F_BEHIND
     if m[_PERMITS] & _PERMIT_FORWARD:
         flags |= _F_FORWARD
     if m[_ALARMS] & _VT_LOST:
@@ -146,42 +181,66 @@ class _Capture:
         return None
 
 
-def _line(engine: "Engine", k: "array[int]") -> location.Line:
-    system = engine.settings.system
-    # Full scale is twice the phase voltage and 40 times the CT's rating.
-    count_ohm = system[K_VOLTAGE_V] / 3**0.5 * 2 / (system[K_CT_PRIMARY_MA] / 1000 * 40)
-    z1, z0, local, remote = [complex(k[n], k[n + 1]) / ONE for n in (_K_Z1, _K_Z0, _K_LOCAL, _K_REMOTE)]
-    return location.Line(
-        count_ohm * ONE / k[_K_LINE_OHM],
+def _line(k: "array[int]", ratio: float) -> solve.Line:
+    """At `ratio` times the nominal frequency."""
+    z1, z0, local, remote = [
+        complex(k[n], k[n + 1] * ratio) / ONE for n in (_K_Z1, _K_Z0, _K_LOCAL, _K_REMOTE)
+    ]
+    return solve.Line(
         (z1, z0),
-        (k[_K_SHUNTS] / ONE, k[_K_SHUNTS + 1] / ONE),
+        (k[_K_SHUNTS] * ratio / ONE, k[_K_SHUNTS + 1] * ratio / ONE),
         local if k[_K_GIVEN] & LOCAL else None,
         remote if k[_K_GIVEN] & REMOTE else None,
     )
 
 
-def _locate(engine: "Engine", k: "array[int]", rows: _Capture) -> "tuple[int, int, int, int] | None":
+def _locate(k: "array[int]", rows: _Capture) -> "tuple[int, ...] | None":
     """The words of _S_FAULTS, if a fault ahead began at this onset."""
-    end = min(rows.after, _AFTER, rows.next_onset() or _AFTER)
     flags = [rows.word(row, _R_FLAGS) for row in range(min(rows.after, _AFTER))]
-    if not any(word & _F_FAULT for word in flags) or flags[end - 1] & _F_VT_LOST:
+    own = flags[: rows.next_onset() or _AFTER]
+    first_cycle = own[:_NOMINAL_ROWS]
+    if not any(word & (_F_FAULT | _F_ABNORMAL) for word in own) or own[-1] & _F_VT_LOST:
         return None
-    named = [word & 15 for word in flags[:end] if word & _F_NAMED] or [flags[end - 1] & 15]
-    event = location.Event(
-        rows.channels(-rows.before, -_GUARD),
-        _GUARD,
-        rows.channels(0, end),
-        2 * rows.word(0, _R_PERIOD) / (1024 * _STEP),
-        max(set(named), key=named.count),
-        rows.before > 0 and bool(rows.word(-1, _R_FLAGS) & _F_NAMED),
-        any(word & _F_FORWARD for word in flags[end // 2 : end]),
-    )
-    found = location.locate(_line(engine, k), event)
+    if 2 * sum(1 for word in first_cycle if word & _F_BEHIND) > len(first_cycle):
+        return None
+    period = 2 * rows.word(0, _R_PERIOD) / (1024 * _STEP)
+    line = _line(k, _NOMINAL_ROWS / period)
+    count = ONE / k[_K_LINE_COUNTS]  # the impedance of one voltage count over one current count
+
+    def measure(first: int, end: int) -> "list[complex]":
+        x = windows.Window(end - first, period, line.series).phasors(rows.channels(first, end), 0, first)
+        return x[:3] + [voltage * count for voltage in x[3:]]
+
+    def faulted(end: int) -> int:
+        named = [word for word in flags[:end] if word & _F_NAMED]
+        return (named[-1] if named else flags[min(end, len(first_cycle)) - 1]) & 15
+
+    before = measure(-rows.before, -_GUARD) if rows.before - _GUARD >= windows.FEWEST_ROWS else [0j] * 6
+    currents = rows.channels(0, len(flags))[:3]
+    first, end = windows.steady_part(currents, before, first_cycle[-1] & 7 or 7, period, line.series)
+    phases = faulted(end)
+    if end - first < windows.FEWEST_ROWS or not phases & 7:
+        return None
+    x = measure(first, end)
+
+    continued = rows.before > 0 and rows.word(-1, _R_FLAGS) & _F_NAMED
+    if continued and abs(solve.loop(x, phases)) < 1.3 * abs(solve.loop(before, phases)):
+        return None  # an earlier fault clearing, or the far breaker opening
+    live = max(abs(voltage) for voltage in before[3:]) > _LIVE * count
+    change = [now - was for now, was in zip(x, before)]
+    if not (solve.is_ahead(line, change, phases) if live else flags[end - 1] & _F_FORWARD):
+        return None
+    found = solve.solve(line, x, change if live and not continued else None, phases)
     if found is None:
         return None
-    fraction, resistance, method = found
+    fraction, other, resistance, method = found
+    if not any(word & _F_FAULT for word in own):  # then only its place and resistance tell it from load
+        balanced = abs(x[0] + x[1] * _A * _A + x[2] * _A) < abs(solve.loop(change, phases)) / 4
+        if not live or fraction > 1.5 or resistance > _RATED_LOAD * count * (0.4 if balanced else 2):
+            return None
     milliohms = min(resistance * k[_K_LINE_OHM] * (1000 / ONE), 1e9)
-    return rows.sample, round(min(fraction * k[_K_LENGTH_CM], 1e9)), round(milliohms), method
+    other_cm = -1 if other is None else round(other * k[_K_LENGTH_CM])
+    return rows.sample, round(min(fraction * k[_K_LENGTH_CM], 1e9)), round(milliohms), method, other_cm
 
 
 def poll(engine: "Engine", s: "array[int]", k: "array[int]") -> None:
@@ -189,10 +248,10 @@ def poll(engine: "Engine", s: "array[int]", k: "array[int]") -> None:
         rows = _Capture(s, s[_S_ONSET])
         if rows.after < _AFTER and not s[_S_STOPPED]:
             return
-        fault = _locate(engine, k, rows)
+        fault = _locate(k, rows)
         if fault:
             for n, word in enumerate(fault):
-                s[_S_FAULTS + 4 * (s[_S_FOUND] % _KEPT) + n] = word
+                s[_S_FAULTS + _FAULT_WORDS * (s[_S_FOUND] % _KEPT) + n] = word
             s[_S_FOUND] += 1
         rows = _Capture(s, s[_S_ONSET])  # it has grown meanwhile
         following = rows.next_onset()
@@ -207,12 +266,12 @@ def poll(engine: "Engine", s: "array[int]", k: "array[int]") -> None:
 
 def report(engine: "Engine", s: "array[int]", k: "array[int]") -> "dict[str, Any]":
     """The last few faults, oldest first. One that is still being captured is located from what there is."""
-    starts = [_S_FAULTS + 4 * (n % _KEPT) for n in range(max(s[_S_FOUND] - _KEPT, 0), s[_S_FOUND])]
-    faults = [s[start : start + 4] for start in starts]
+    starts = [_S_FAULTS + _FAULT_WORDS * (n % _KEPT) for n in range(max(s[_S_FOUND] - _KEPT, 0), s[_S_FOUND])]
+    faults = [s[start : start + _FAULT_WORDS] for start in starts]
     onset = s[_S_ONSET] if s[_S_WAITING] else None
     while onset is not None:
         rows = _Capture(s, onset)
-        faults.append(_locate(engine, k, rows))
+        faults.append(_locate(k, rows))
         following = rows.next_onset()
         onset = (onset + following) & _COUNT_MASK if following else None
     return {
@@ -221,7 +280,8 @@ def report(engine: "Engine", s: "array[int]", k: "array[int]") -> "dict[str, Any
                 "sample": fault[0],
                 "distance_km": fault[1] / 100_000,
                 "resistance_ohm": fault[2] / 1000,
-                "method": location.METHODS[fault[3]],
+                "method": solve.METHODS[fault[3]],
+                "other_km": fault[4] / 100_000 if fault[4] >= 0 else None,
             }
             for fault in faults
             if fault

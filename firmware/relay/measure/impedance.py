@@ -5,6 +5,7 @@
 
 Weights of 1, 0, 0 give Va/(Ia + k·I0), and 1, -1, 0 give (Va - Vb)/(Ia - Ib). The phase selector chooses
 among those six loops, and the first guess stands in until it has. `phadke` can supply other weights.
+On a long line the healthy phases' charging current would make an earth loop overreach, so it is taken off I0.
 
 A filter's step is its gain times what its model failed to predict. So the length of Z's recent path measures
 how far Z can be trusted, whatever the cause: ringing, a saturated CT, a window that spans two states.
@@ -33,11 +34,20 @@ _QUOTIENT_BITS = const(13)
 
 _K_SHIFT = const(0)  # an impedance of one voltage count over one current count is 2 to this power
 _K_LEAST_CURRENT = const(1)  # in the loop, in LINE's units times 64
-_K_LOOPS = const(2)  # by the phases' bits, 0 to 7: wa, wb, wc in Q10 and w0 in Q9, each (real, imaginary)
-LIMITS = ((1, -8, 28), (1, 1 << 10, 1 << 24)) + ((6, -1024, 1024), (2, -5120, 5120)) * 8
+_K_CHARGING = const(2)  # complex, Q20: the share of I0 that charges the line, over 3V0
+_K_LOOPS = const(4)  # by the phases' bits, 0 to 7: wa, wb, wc in Q10 and w0 in Q9, each (real, imaginary)
+LIMITS = ((1, -8, 28), (1, 1 << 10, 1 << 24), (2, -16384, 16384)) + ((6, -1024, 1024), (2, -5120, 5120)) * 8
 
-_S_MOVES = const(0)
-STATE_WORDS = _PATH
+# A track: a point, the one before, and the last few distances between them.
+_T_NEW = const(0)
+_T_LAST = const(2)
+_T_MOVES = const(4)
+_T_WORDS = const(_T_MOVES + _PATH)
+
+_S_SLOT = const(0)
+_S_RECENT = const(1)  # the last few Z
+_S_TRACKS = const(_S_RECENT + 2 * _PATH)  # of Z, then of its mean
+STATE_WORDS = const(_S_TRACKS + 2 * _T_WORDS)
 
 
 @micropython.viper
@@ -47,9 +57,14 @@ def measure(m: ptr32):
     phases = m[_SELECTED] if m[_SELECTED] else m[_FIRST_GUESS]
     w = ptr32(int(m) + 4 * _WEIGHTS if m[_WEIGHED] else int(k) + 4 * _K_LOOPS + 32 * (phases & 7))
 
+    v_re = (x[8] + x[10] + x[12]) >> 4
+    v_im = (x[9] + x[11] + x[13]) >> 4
+    re = x[6] - ((k[_K_CHARGING] * v_re - k[_K_CHARGING + 1] * v_im) >> 16)
+    im = x[7] - ((k[_K_CHARGING] * v_im + k[_K_CHARGING + 1] * v_re) >> 16)
+
     # Both in LINE's units times 64.
-    i_re = (w[6] * x[6] >> 3) - (w[7] * x[7] >> 3)
-    i_im = (w[6] * x[7] >> 3) + (w[7] * x[6] >> 3)
+    i_re = (w[6] * re >> 3) - (w[7] * im >> 3)
+    i_im = (w[6] * im >> 3) + (w[7] * re >> 3)
     v_re = 0
     v_im = 0
     n = 0
@@ -92,24 +107,43 @@ def measure(m: ptr32):
             r = re << shift
             reactance = im << shift
 
-    re = r - m[_IMPEDANCE]
-    im = reactance - m[_IMPEDANCE + 1]
-    m[_IMPEDANCE] = r
-    m[_IMPEDANCE + 1] = reactance
-    re ^= re >> 31
-    im ^= im >> 31
-    move = re + (im * 3 >> 3) if re > im else im + (re * 3 >> 3)
-    if r == _OUT_OF_SIGHT or not m[_ONSET_AGE]:
-        move = _OUT_OF_SIGHT
+    s = ptr32(int(m) + m[_STATE] + 4 * _S_TRACKS)
+    s[_T_NEW] = r
+    s[_T_NEW + 1] = reactance
+
+
+@micropython.viper
+def settle(m: ptr32):
+    """Publishes Z or its mean over four steps, whichever has moved less. The mean is proof against ringing."""
     s = ptr32(int(m) + m[_STATE])
-    path = move
-    n = _PATH - 1
-    while n:
-        s[_S_MOVES + n] = s[_S_MOVES + n - 1]
-        path += s[_S_MOVES + n]
-        n -= 1
-    s[_S_MOVES] = move
-    m[_MOVEMENT] = path if path < _OUT_OF_SIGHT else _OUT_OF_SIGHT
+    track = ptr32(int(s) + 4 * _S_TRACKS)
+    slot = (s[_S_SLOT] + 1) & (_PATH - 1)
+    s[_S_SLOT] = slot
+    s[_S_RECENT + 2 * slot] = track[_T_NEW]
+    s[_S_RECENT + 2 * slot + 1] = track[_T_NEW + 1]
+    recent = ptr32(int(s) + 4 * _S_RECENT)
+    track[_T_WORDS + _T_NEW] = (recent[0] + recent[2] + recent[4] + recent[6]) >> 2
+    track[_T_WORDS + _T_NEW + 1] = (recent[1] + recent[3] + recent[5] + recent[7]) >> 2
+    lost = 1 if track[_T_NEW] == _OUT_OF_SIGHT or not m[_ONSET_AGE] else 0
+
+    least = _OUT_OF_SIGHT
+    m[_IMPEDANCE] = track[_T_NEW]
+    m[_IMPEDANCE + 1] = track[_T_NEW + 1]
+    while int(track) != int(s) + 4 * STATE_WORDS:
+        r = track[_T_NEW] - track[_T_LAST]
+        x = track[_T_NEW + 1] - track[_T_LAST + 1]
+        track[_T_LAST] = track[_T_NEW]
+        track[_T_LAST + 1] = track[_T_NEW + 1]
+        r ^= r >> 31
+        x ^= x >> 31
+        track[_T_MOVES + slot] = _OUT_OF_SIGHT if lost else r + (x * 3 >> 3) if r > x else x + (r * 3 >> 3)
+        path = track[_T_MOVES] + track[_T_MOVES + 1] + track[_T_MOVES + 2] + track[_T_MOVES + 3]
+        if path < least:
+            least = path
+            m[_IMPEDANCE] = track[_T_NEW]
+            m[_IMPEDANCE + 1] = track[_T_NEW + 1]
+        track = ptr32(int(track) + 4 * _T_WORDS)
+    m[_MOVEMENT] = least
 
 
-TASKS = ((measure, _STEP, 0),)
+TASKS = ((measure, _STEP, 0), (settle, _STEP, 0))

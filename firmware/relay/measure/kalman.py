@@ -9,7 +9,7 @@ A step is three samples. y is their sum for a current. For a voltage it is that 
 which keeps v = R·i + L·di/dt true between the two. The currents are filtered as modes, because the offset of
 I0 decays at another rate than that of the rest.
 
-|y| < 2^17.4 and a phasor is held under 2^18, so |e| < 2^20, which bounds k·e with k under 2^13 >> 2.
+e and the phasors are held within 2^18, which no sine wave that the converter can read exceeds; k < 2^13.
 """
 
 import micropython
@@ -25,9 +25,8 @@ _RAW = const(320)
 _LINE = const(3136)
 
 STEP = const(3)  # samples
-STEPS = const(24)
-_LARGEST = const(1 << 18)  # no sine wave within the converter's range has a larger phasor
-_LARGEST_ERROR = const(1 << 18)
+STEPS = const(32)
+_LARGEST = const(1 << 18)
 
 # One filter's part of a row, all Q10. A row has three: for Ia - I0 and Ib - I0, for I0, for the voltages.
 _H1 = const(0)
@@ -81,8 +80,8 @@ def estimate(m: ptr32):
         x2 = x[2 * n + 1] if age else 0
         x3 = s[_S_OFFSET + n] if age else 0
         e = s[_S_INPUT + n] - ((part[_H1] * x1 + part[_H2] * x2 + 512) >> 10) - x3
-        if e >= _LARGEST_ERROR or e <= 0 - _LARGEST_ERROR:
-            e = _LARGEST_ERROR - 1 if e > 0 else 1 - _LARGEST_ERROR
+        if e >= _LARGEST or e <= 0 - _LARGEST:
+            e = _LARGEST - 1 if e > 0 else 1 - _LARGEST
         x1 += (part[_K1] * e + 512) >> 10
         x2 += (part[_K2] * e + 512) >> 10
         x3 += (part[_K3] * e + 512) >> 10

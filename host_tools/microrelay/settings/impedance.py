@@ -9,12 +9,15 @@ from pydantic import Field
 from microrelay.firmware.constants import constants, layout
 from microrelay.settings import kalman
 from microrelay.settings.build import Build, Probe
-from microrelay.settings.line_constants import Line
+from microrelay.settings.line_constants import Line, count_ohm
 from microrelay.settings.system import CURRENT_RANGE, System
 from microrelay.tomlfile import Table
 
 _Q9 = 512
 _Q10 = 1024
+_Q20 = 1 << 20
+_OVERHEAD_NF_PER_KM = 10
+_MOST_CHARGING = 1 / 64
 _LINE_BITS = 12  # the firmware's line is 2^11 to 2^12 long
 _LOOP_SCALE = 64
 _LEAST_CURRENT = 0.05  # these two are times the CT's rating
@@ -30,17 +33,24 @@ def _parts(value: complex, scale: int) -> list[int]:
     return [round(value.real * scale), round(value.imag * scale)]
 
 
-def _count_ohm(system: System) -> float:
-    return system.per_count("va") / system.per_count("ia")
-
-
 def _shift(line: Line, system: System) -> int:
-    return _LINE_BITS - math.ceil(math.log2(abs(line.z1_ohm) / _count_ohm(system)))
+    return _LINE_BITS - math.ceil(math.log2(abs(line.z1_ohm) / count_ohm(system)))
 
 
 def unit_ohm(line: Line, system: System) -> float:
     """Primary ohms in one unit of the firmware's impedance."""
-    return math.ldexp(_count_ohm(system), -_shift(line, system))
+    return math.ldexp(count_ohm(system), -_shift(line, system))
+
+
+def _charging(line: Line, reach: float, system: System) -> complex:
+    """Counts of I0 for a count of 3V0, in the near half of a π section that ends at the reach.
+
+    The rest of that section's current is in proportion to the loop's voltage, so `Line.seen_ohm` allows for
+    it. This part only ever shortens the reach, which makes it safe to assume an overhead line.
+    """
+    b1_s, b0_s = line.susceptances_s(system, _OVERHEAD_NF_PER_KM)
+    share = 1j * min(reach, 1) / 2 * (b0_s - b1_s * line.z1_ohm / line.z0_ohm) * count_ohm(system) / 3
+    return share / max(1, abs(share) / _MOST_CHARGING)
 
 
 class Impedance(Table):
@@ -65,14 +75,9 @@ class Impedance(Table):
         angle_deg = min(_LOAD_ANGLE_DEG, clear_deg) if self.load_angle_deg is None else self.load_angle_deg
         return _LOAD_VOLTAGE_PU * phase_v / self.most_load_a(system), math.radians(angle_deg)
 
-    def compile(self, line: Line, build: Build) -> None:
+    def compile(self, line: Line, reach: float, build: Build) -> None:
+        """`reach` is the fraction of the line at which the measurement matters most."""
         system = build.system
-        shift = _shift(line, system)
-        if not 0 <= shift <= 24:
-            raise ValueError(
-                f"a line of {abs(line.z1_ohm):g} Ω cannot be measured at this system.voltage_kv and "
-                "system.ct_primary_a; check that all three are primary values"
-            )
         least_a = self.least_current_a or _LEAST_CURRENT * system.ct_primary_a
         if not 0.02 <= least_a / system.ct_primary_a < CURRENT_RANGE:
             raise ValueError(
@@ -96,7 +101,8 @@ class Impedance(Table):
         loops = [_LOOPS.get(phases, _LOOPS[3]) for phases in range(8)]
         build.put(
             "measure.impedance",
-            shift=shift,
+            shift=_shift(line, system),
+            charging=_parts(_charging(line, reach, system), _Q20),
             least_current=round(
                 _LOOP_SCALE * kalman.PHASOR_SCALE * math.sqrt(2) * least_a / system.per_count("ia")
             ),

@@ -23,7 +23,10 @@ class LineTables(PhaseTables):
             build.put("measure.change")
             self.line.compile_locator(build)
             if self.distance:
-                self.impedance.compile(self.line, build)
+                reach = min(
+                    self.distance, key=lambda zone: (zone.direction, zone.reach_percent)
+                ).reach_percent
+                self.impedance.compile(self.line, reach / 100, build)
                 compile_zones(self.distance, self.line, self.impedance, build)
         elif self.distance:
             raise ValueError("distance zones reach along a line; add the [line] table")

@@ -1,0 +1,1 @@
+"""The fault locator's arithmetic. Main-loop work, for which single precision is enough."""
