@@ -228,7 +228,10 @@ def _locate(k: "array[int]", rows: _Capture) -> "tuple[int, ...] | None":
         return None  # an earlier fault clearing, or the far breaker opening
     live = max(abs(voltage) for voltage in before[3:]) > _LIVE * count
     change = [now - was for now, was in zip(x, before)]
-    if not (solve.is_ahead(line, change, phases) if live else flags[end - 1] & _F_FORWARD):
+    if live:
+        if not solve.is_ahead(line, change, phases):
+            return None
+    elif flags[end - 1] & (_F_FORWARD | _F_FAULT) != _F_FORWARD | _F_FAULT:  # else load was switched on
         return None
     found = solve.solve(line, x, change if live and not continued else None, phases)
     if found is None:
@@ -236,9 +239,11 @@ def _locate(k: "array[int]", rows: _Capture) -> "tuple[int, ...] | None":
     fraction, other, resistance, method = found
     if not any(word & _F_FAULT for word in own):  # then only its place and resistance tell it from load
         balanced = abs(x[0] + x[1] * _A * _A + x[2] * _A) < abs(solve.loop(change, phases)) / 4
-        if not live or fraction > 1.5 or resistance > _RATED_LOAD * count * (0.4 if balanced else 2):
+        most = _RATED_LOAD * count * (0.4 if balanced else 2)
+        dipped = abs(solve.loop(x[3:], phases)) < abs(solve.loop(before[3:], phases))
+        if not (dipped and fraction < 1.5 and -0.1 < resistance < most):
             return None
-    milliohms = min(resistance * k[_K_LINE_OHM] * (1000 / ONE), 1e9)
+    milliohms = min(max(resistance, 0) * k[_K_LINE_OHM] * (1000 / ONE), 1e9)
     other_cm = -1 if other is None else round(other * k[_K_LENGTH_CM])
     return rows.sample, round(min(fraction * k[_K_LENGTH_CM], 1e9)), round(milliohms), method, other_cm
 

@@ -130,4 +130,4 @@ def solve(
     elif second is not None and phases != 7:
         resistance *= 2  # between the phases
     other = roots[1] if len(roots) > 1 and 0 <= roots[1] <= 1 else None
-    return max(p, 0), other, max(resistance, 0), _SAHA if roots else method
+    return max(p, 0), other, resistance, _SAHA if roots else method

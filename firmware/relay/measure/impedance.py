@@ -114,7 +114,7 @@ def measure(m: ptr32):
 
 @micropython.viper
 def settle(m: ptr32):
-    """Publishes Z or its mean over four steps, whichever has moved less. The mean is proof against ringing."""
+    """Publishes Z or its mean over four steps, whichever has moved less. Ringing cancels in the mean."""
     s = ptr32(int(m) + m[_STATE])
     track = ptr32(int(s) + 4 * _S_TRACKS)
     slot = (s[_S_SLOT] + 1) & (_PATH - 1)
