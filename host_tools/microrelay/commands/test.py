@@ -74,7 +74,9 @@ def run(args: argparse.Namespace) -> int:
             _run_sections(work, args, jobs, summary, keep)
         except BaseException as error:
             reason = str(error) if isinstance(error, MicrorelayError | OSError) else "it was interrupted"
-            summary.stopped = f"The run stopped after {summary.counts.total():,} of {total:,} cases: {reason}"
+            progress = f"The run stopped after {summary.counts.total():,} of {total:,} cases"
+            summary.stopped = f"{progress}: {reason}"
+            print(f"\n{progress}.")
             raise
         finally:
             _write_reports(args, summary, junit)
