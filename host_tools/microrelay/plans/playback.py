@@ -49,12 +49,15 @@ def play(relay: Relay, case: Case, *, whole: bool = False) -> Playback:
     lead_in = first.apply(clean := player_for(case).advance(FIRST_PIECE))
     distorter.settle(clean)
     pieces: list[Waveforms] = []
-    with relay.inject(case.settings, lead_in, trace=whole and player.length < KEPT_S * player.rate_hz) as run:
+    with relay.inject(
+        case.settings, lead_in, group=player.group, trace=whole and player.length < KEPT_S * player.rate_hz
+    ) as run:
         loop.react(run.events)
         while player.played < player.length:
-            closed, keep = player.closed, whole or player.played < KEPT_S * player.rate_hz
+            closed, group = player.closed, player.group
+            keep = whole or player.played < KEPT_S * player.rate_hz
             piece = distorter.apply(player.advance(loop.next_piece()))
-            loop.react(run.feed(piece, breaker_closed=closed))
+            loop.react(run.feed(piece, breaker_closed=closed, group=group))
             pieces += [piece] if keep else []
         result = run.result()
     channels = {name: np.concatenate([p.channels[name] for p in pieces]) for name in pieces[0].channels}

@@ -12,7 +12,7 @@ from microrelay.network import Network, Simulation, Switching
 from microrelay.plans.model import MAX_CASE_S, DisturbanceTest
 from microrelay.plans.plan import Case
 from microrelay.plans.timing import MARGIN_S, run_time_s, states_of
-from microrelay.signals import StateSequence, disturbance
+from microrelay.signals import State, StateSequence, disturbance
 from microrelay.signals.disturbances import ONSET_S
 from microrelay.signals.states import from_phases
 from microrelay.waveforms import SAMPLES_PER_CYCLE, Waveforms
@@ -53,9 +53,13 @@ class Player(ABC):
     @abstractmethod
     def closed(self) -> bool: ...
 
+    @property
+    def group(self) -> int:
+        return 1
+
     @abstractmethod
     def steady_for(self) -> int:
-        """For how many samples `closed` is sure to hold."""
+        """For how many samples `closed` and `group` are sure to hold."""
 
 
 class NetworkPlayer(Player):
@@ -179,7 +183,7 @@ class StatePlayer(SignalPlayer):
         self._changes = [
             math.ceil(start_s * self.rate_hz - 1e-6)
             for start_s, before, state in zip(starts_s[1:], states, states[1:], strict=False)
-            if before.breaker_closed != state.breaker_closed
+            if (before.breaker_closed, before.group) != (state.breaker_closed, state.group)
         ]
 
     def clear_fault(self) -> None:
@@ -187,9 +191,16 @@ class StatePlayer(SignalPlayer):
         self._samples = self._healthy.samples
 
     @property
+    def _state(self) -> State:
+        return self._sequence.states[int(self._sequence.index_at(np.array([self.played / self.rate_hz]))[0])]
+
+    @property
     def closed(self) -> bool:
-        index = self._sequence.index_at(np.array([self.played / self.rate_hz]))[0]
-        return super().closed and self._sequence.states[int(index)].breaker_closed
+        return super().closed and self._state.breaker_closed
+
+    @property
+    def group(self) -> int:
+        return self._state.group
 
     def steady_for(self) -> int:
         return min([super().steady_for(), *(at - self.played for at in self._changes if at > self.played)])

@@ -88,7 +88,11 @@ def _state_keys(table: State) -> dict[str, Any]:
 
 def _shot_states(case: Case, shot: Shot) -> list[State]:
     load = State(
-        duration_s=LEAD_S, current_a=shot.load_a, lag_deg=shot.load_lag_deg, frequency_hz=shot.frequency_hz
+        group=shot.group,
+        duration_s=LEAD_S,
+        current_a=shot.load_a,
+        lag_deg=shot.load_lag_deg,
+        frequency_hz=shot.frequency_hz,
     )
     keys = _state_keys(shot) | {"duration_s": shot.duration_s or LEAD_S}
     if shot.multiple is not None:

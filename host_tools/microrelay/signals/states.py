@@ -70,6 +70,8 @@ class State(Table):
     offset_ms: float = Field(default=0.0, ge=0)
     """The time constant of the DC offset that keeps each current continuous on entering this state."""
     breaker_closed: bool = True
+    group: int = Field(default=1, ge=1, le=4)
+    """Like `breaker_closed`, one of the relay's binary inputs when a plan plays the state."""
     ramp_to: Ramp = Ramp()
 
 

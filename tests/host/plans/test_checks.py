@@ -114,6 +114,13 @@ def test_a_transient_fault_recloses_and_a_permanent_one_locks_out(sim, tmp_path,
     ] == []
 
 
+def test_a_state_sets_the_group_input(sim, tmp_path):
+    test = """change.settings.group.2.overcurrent = [{ name = "low", pickup_a = 200 }]
+    state = [{ duration_s = 0.1, current_a = 300 }, { duration_s = 0.1, current_a = 300, group = 2 }]
+    expect = { tripped_by = "low", max_ms = 50 }"""
+    assert outcomes(sim, tmp_path, test)[0].passed
+
+
 def test_a_record_is_timed_from_its_inception(sim, tmp_path):
     write_record(
         tmp_path / "fault.cfg", simulate(load_network("110kv"), Fault(type="BC", line="BC"), rate_hz=4800)
