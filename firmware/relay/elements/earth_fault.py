@@ -17,6 +17,8 @@ import math
 import micropython
 from micropython import const
 
+from ..critical import no_samples
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
@@ -59,6 +61,7 @@ _SHORT_CIRCUIT = const(3 * _CT_LEVEL)  # above this, a residual may be the CTs' 
 _CLEAN = const(32)  # enough for a verdict 10° inside a sector
 _CLEANER = const(42)  # and for one 1° inside, if it has stood for
 _STOOD = const(30)
+_LONG_AGO = const(1 << 29)
 
 # Rotas.
 _REMEMBERS = const(30)
@@ -83,9 +86,9 @@ _S_HOLD = const(0)  # samples until the verdict lapses
 _S_TIMER = const(1)  # samples since pickup
 _S_SIDE = const(2)
 _S_HERE = const(3)  # the phase if the fault is on this feeder
-_S_ELSEWHERE = const(4)  # and if it is on another
-_S_UNCLEAN = const(5)  # rotas of 3I0 without a verdict from its angle
-_S_UNLOADED = const(6)  # rotas without a reference
+_S_UNCLEAN = const(4)  # rotas of 3I0 without a verdict from its angle
+_S_UNLOADED = const(5)  # rotas without a reference
+_S_BALLOT_AGE = const(6)  # samples
 _S_CLEAN = const(7)  # samples
 _S_SECTOR = const(8)  # the greatest comparator's phase, negated if the least outweighs it
 _S_STOOD = const(9)  # samples in that sector
@@ -100,9 +103,9 @@ _S_KEPT_I2 = const(18)
 _S_LOADED = const(20)  # there was load before the fault
 _S_DI2 = const(21)  # ΔI2
 _S_REFERENCE = const(23)  # in the frame of the Fourier sums; zero if there is none
-_S_COMPARED = const(25)  # 3I0·reference* at the last verdict
-STATE_WORDS = 27
-TIMER_WORDS = 7
+_S_BALLOT = const(25)  # the latest: the phase if here, the phase if elsewhere, and 3I0·reference*
+STATE_WORDS = 29
+TIMER_WORDS = 6
 OWNS = (
     (_STARTS, _EARTH_FAULT),
     (_OPERATES, _EARTH_FAULT),
@@ -279,10 +282,13 @@ def compare(m: ptr32):
         held = a if s[_S_HERE] == 1 else b if s[_S_HERE] == 2 else c
         if not s[_S_HERE] or (most - held) * 8 > most - least:
             s[_S_HERE] = here
-        s[_S_ELSEWHERE] = elsewhere
         s[_S_SIDE] = side
-        s[_S_COMPARED] = a
-        s[_S_COMPARED + 1] = across
+    if s[_S_CLEAN] == _CLEANER:
+        s[_S_BALLOT] = here
+        s[_S_BALLOT + 1] = elsewhere
+        s[_S_BALLOT + 2] = a
+        s[_S_BALLOT + 3] = across
+        s[_S_BALLOT_AGE] = 0
     if side or not s[_S_SIDE] or (sector > 0 and s[_S_SIDE] == _PERMIT_FORWARD):
         s[_S_HOLD] = k[_K_RESET] + _EVERY
     s[_S_UNCLEAN] = 0
@@ -329,16 +335,17 @@ def catch_strikes(m: ptr32):
         s[_S_STRUCK_FOR] += 1
     else:
         s[_S_HERE] = phase
-        s[_S_ELSEWHERE] = 0
         s[_S_SIDE] = _PERMIT_FORWARD
         s[_S_HOLD] = k[_K_RESET] + _ROTA
 
 
 @micropython.viper
-def time(m: ptr32):
+def run_timer(m: ptr32):
     """The timer runs on between strikes, but the element operates only during one."""
     s = ptr32(int(m) + m[_STATE])
     k = ptr32(int(m) + m[_SETTINGS])
+    if s[_S_BALLOT_AGE] < _LONG_AGO:
+        s[_S_BALLOT_AGE] += _EVERY
     burning = s[_S_HOLD] - k[_K_RESET]
     if s[_S_HOLD] > 0 and not (s[_S_UNLOADED] and s[_S_UNDER]):  # neither load nor 3I0: the breaker is open
         s[_S_HOLD] -= _EVERY
@@ -366,18 +373,19 @@ TASKS = (
     (catch_strikes, _ROTA, 5),
     (inspect, _EVERY, 0),
     (compare, _EVERY, 0),
-    (time, _EVERY, 0),
+    (run_timer, _EVERY, 0),
 )
 
 
 def report(engine: "Any", s: "array[int]", k: "array[int]") -> "dict[str, Any]":
-    """This relay's ballot in the vote between feeders. Phases are named as wired."""
-    here, elsewhere, along, across = s[_S_HERE], s[_S_ELSEWHERE], s[_S_COMPARED], s[_S_COMPARED + 1]
-    names = {1: "A", 2: "C", 4: "B"} if k[_K_ACB] else {1: "A", 2: "B", 4: "C"}
-    voted = here and elsewhere
-    return {
-        "candidate": names.get(here),
-        "elsewhere": names[elsewhere] if voted else None,
-        "angle_deg": round(math.degrees(math.atan2(across, along))) if voted else None,
-        "no_reference": bool(engine.m[_ALARMS] & _NO_REFERENCE),
-    }
+    """This relay's latest ballot for the vote between feeders. Phases are named as wired."""
+    with no_samples:
+        here, elsewhere, along, across = s[_S_BALLOT : _S_BALLOT + 4]
+    found: dict[str, Any] = {"no_reference": bool(engine.m[_ALARMS] & _NO_REFERENCE)}
+    if here:
+        names = " AC B" if k[_K_ACB] else " AB C"
+        found["candidate"] = names[here]
+        found["elsewhere"] = names[elsewhere]
+        found["angle_deg"] = round(math.degrees(math.atan2(across, along)))
+        found["age_cycles"] = s[_S_BALLOT_AGE] // _CYCLE
+    return found

@@ -417,19 +417,19 @@ def follow(m: ptr32):
     guess = s[_S_GUESS]
     if not guess or guess == named or s[_S_STEADY] < 4 or s[_S_FADING]:
         return
-    added = guess & ~named & _ABC
-    if named & ~guess & _ABC and s[_S_AGE] >= _CORRECTS_UNTIL and s[_S_STEADY] < _PATIENCE:
+    added = guess & (named ^ -1) & _ABC
+    if named & (guess ^ -1) & _ABC and s[_S_AGE] >= _CORRECTS_UNTIL and s[_S_STEADY] < _PATIENCE:
         return  # poles open one by one
     if s[_S_QUIET] >= _LONG_SETTLED:
         if s[_S_BY_VOLTAGE] or s[_S_AGE] < _CORRECTS_UNTIL:
             m[_SELECTED] = guess
         elif (
-            not added & ~strong
-            and not named & ~guess & raised
+            not added & (strong ^ -1)
+            and not named & (guess ^ -1) & raised
             and (guess & _G or added or s[_S_I0] * 32 < level)
         ):
             m[_SELECTED] = guess
-    elif added and not added & ~strong and not named & ~guess & _ABC and s[_S_STEADY] >= 8:
+    elif added and not added & (strong ^ -1) and not named & (guess ^ -1) & _ABC and s[_S_STEADY] >= 8:
         m[_SELECTED] = guess
 
 

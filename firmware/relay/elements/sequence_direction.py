@@ -152,7 +152,7 @@ def compare(m: ptr32):
         d[_D_FOR] += 1
 
     held = d[_D_PERMITS] & (_PERMIT_FORWARD | _PERMIT_REVERSE)
-    if side and d[_D_FOR] >= c[_C_TO_CONFIRM] and (not held & ~side or d[_D_FOR] >= _REVERSAL):
+    if side and d[_D_FOR] >= c[_C_TO_CONFIRM] and (not held & (side ^ -1) or d[_D_FOR] >= _REVERSAL):
         d[_D_PERMITS] = side | side << _SURE_SHIFT
         d[_D_DOUBT] = 0
     elif d[_D_DOUBT] < _DOUBT_LASTS:
@@ -170,6 +170,8 @@ def permit(m: ptr32):
     earth = s[_S_EARTH + _D_PERMITS]
     if k[_K_EARTH_BY_V2]:
         earth = negative
+    elif negative and not earth & negative and m[_LEVEL + _I1] > _CT_ERRORS_FROM and m[_SELECTED]:
+        earth = 0  # a saturated CT can turn a small 3I0 round, but not a heavy fault's I2
     m[_PERMITS] = m[_PERMITS] & ~(_EARTH_PERMITS | _NEGATIVE_PERMITS) | earth << 4 | negative << 8
 
     # Standing unbalance has a direction too; announce only a fault's.

@@ -65,8 +65,8 @@ def _pickup(system: System, pickup_a: float) -> int:
     least_a = system.per_count("in") / math.sqrt(2)
     if pickup_a < least_a:
         raise ValueError(
-            f"earth_fault.pickup_a = {pickup_a:g} is under the {least_a:.3g} A that a "
-            f"{system.earth_ct_a:g} A CT resolves; set system.earth_ct_primary_a to the core-balance CT's rating"
+            f"earth_fault.pickup_a = {pickup_a:g} is under the {least_a:.3g} A that a {system.earth_ct_a:g} "
+            "A CT resolves; set system.earth_ct_primary_a to the core-balance CT's rating"
         )
     if pickup_a < system.earth_ct_a:
         return system.level("in", pickup_a)
