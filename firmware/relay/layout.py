@@ -106,7 +106,34 @@ NOTE = const(16)  # a `word` from here up is a note from the main loop, with a m
 # Offset-free phasors for distance, renewed every third sample, as (real, imaginary) in a frame that stands
 # still: Ia - I0, Ib - I0, Ic - I0, I0, Va, Vb, Vc. A peak of one count gives 30·WAVE_SCALE/2^13 = 3.87.
 LINE = const(3136)
-WORDS = const(3150)
+
+# Superimposed quantities, from measure/superimposed.py, and what elements/fault_type.py makes of them.
+DISTURBED = const(3150)  # rotas into a disturbance; 0 outside one
+QUIET = const(3151)  # samples without a step or even harmonics in the phase currents
+QUIET_EARTH = const(3152)  # the same, of their sum
+LOAD_BEFORE = const(3153)  # PHASE_LEVEL before it
+V1_BEFORE = const(3154)
+LIVE = const(3155)  # there was voltage before it, and its remembered angle still holds
+EXCESS = const(3156)  # the greatest rise of a phase current, 3I2 or 3I0
+I0_RISE = const(3157)  # of 3I0
+V0_RISE = const(3158)  # of 3V0
+DI1 = const(3159)  # levels of ΔI1, ΔI2, ΔV1, ΔV2, and of the sums of the phases
+DI2 = const(3160)
+DV1 = const(3161)
+DV2 = const(3162)
+I_SUM = const(3163)
+V_SUM = const(3164)
+DELTA = const(3165)  # the same six, as phasors
+GUESS = const(3177)  # the type that they fit, in the bits of SELECTED
+GUESS_STOOD = const(3178)  # for so many rotas
+GROUNDS = const(3179)  # bits, below
+BY_VOLTAGE = const(1 << 0)
+EARTH_UNPROVEN = const(1 << 1)  # a saturated CT could have made the residual
+NEUTRAL_SHIFTED = const(1 << 2)  # one phase has lost its voltage to earth, and 3I0 has a direction
+SETTLED = const(6)  # of QUIET: the last three quarters of a cycle hold one state
+FLUSHED = const(50)  # and so do the filters; it counts no further
+
+WORDS = const(3180)
 
 # STATUS
 TRIP = const(1 << 0)

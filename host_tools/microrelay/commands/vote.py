@@ -53,7 +53,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _one_each(values: list[Any], count: int, flag: str, default: Any = None) -> list[Any]:
     if len(values) not in (0, 1, count):
-        raise InputError(f"{flag} is given {len(values)} times for {count} feeders; give it once, or once each")
+        raise InputError(
+            f"{flag} is given {len(values)} times for {count} feeders; give it once, or once each"
+        )
     return values if len(values) == count else (values or [default]) * count
 
 

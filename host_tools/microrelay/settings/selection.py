@@ -24,6 +24,8 @@ class PhaseSelection(Table):
                 "ia", min(amperes or default * rated_a, 2 * CURRENT_RANGE * rated_a - rated_a)
             )
 
+        build.put("measure.superimposed")
+        build.put("elements.fault_type")
         build.put(
             "elements.selector",
             fault_level=build.fault_level or 1 << 20,
