@@ -95,15 +95,16 @@ def compare(m: ptr32):
     remember = s[_S_REMEMBER] if k[_K_MEMORY] == MEMORY_ON_SAG else k[_K_MEMORY]
     blind = 1 if k[_K_MEMORY] == MEMORY_ON_SAG and not remember and m[_LEVEL + _V1] < _COLLAPSED else 0
     delay = k[_K_U_DELAY]
-    if remember:  # (2m + delay)·period/m, less what the current's delay gains or loses off nominal
-        delay = (
-            (2 * _CYCLE + delay - k[_K_I_DELAY]) * (m[_PERIOD] * 17 + (m[_PERIOD] >> 4)) + (1 << 19)
-        ) >> 20
-        delay += k[_K_I_DELAY]
+    i_delay = k[_K_I_DELAY]
+    if remember:  # u is (2m - os)·period/m older than i
+        delay = (2 * _CYCLE + delay - i_delay) * (m[_PERIOD] * 17 + (m[_PERIOD] >> 4)) + (1 << 19) >> 20
+        if k[_K_MEMORY] == MEMORY_ALWAYS:
+            i_delay = 0
+        delay += i_delay
     u_row = ptr16(history + 6 * ((m[_SAMPLE] - delay) & 255))
     ring = k[_K_I_RING]
     shift = 0 if ring == _RAW else 4
-    delay = (m[_HEAD] - 8 * k[_K_I_DELAY]) & (_SINE_MASK if ring == _SINE else _RING_MASK)
+    delay = (m[_HEAD] - 8 * i_delay) & (_SINE_MASK if ring == _SINE else _RING_MASK)
     i_row = ptr32(int(m) + 4 * (ring + delay))
 
     row = m[_ANGLE]

@@ -35,14 +35,14 @@ _BLIND = const(3)  # a vote: no comparator has a voltage
 _LEAST_CURRENT = const(_CT_LEVEL // 32)
 _HYSTERESIS = const(51)  # 0.05 of ps
 _TO_CHANGE = const(30)  # samples that the comparators need to overturn a direction
-_TO_TAKE_IN = const(36)  # samples after a jump in current before their word starts to count
 _REVERSAL_GUARD = const(75)  # the filters' length: a cleared fault is still in them
 
 _K_THRESHOLD = const(0)  # Q10
 _K_FAULT_LEVEL = const(1)  # current from which a direction is a fault's, not the load's
 _K_TO_CONFIRM = const(2)  # samples that the comparators need to set a direction
 _K_CAUTIOUS = const(3)  # distrust the comparators while the current is rising
-LIMITS = ((1, 0, 1024), (1, 0, 1 << 20), (1, 1, _TO_CHANGE), (1, 0, 1))
+_K_TO_TAKE_IN = const(4)  # samples after a jump in current before their word starts to count
+LIMITS = ((1, 0, 1024), (1, 0, 1 << 20), (1, 1, _TO_CHANGE), (1, 0, 1), (1, 0, 60))
 
 _S_DIRECTION = const(0)  # AHEAD, BEHIND or 0
 _S_VOTE = const(1)
@@ -114,8 +114,8 @@ def decide(m: ptr32):
         s[_S_JUMP] -= 1
         s[_S_USUAL] = level
         s[_S_STEADY] = 0
-    elif level > usual + (usual >> 1) + _LEAST_CURRENT and k[_K_CAUTIOUS]:
-        s[_S_JUMP] = _TO_TAKE_IN
+    elif level > usual + (usual >> 1) + _LEAST_CURRENT:
+        s[_S_JUMP] = k[_K_TO_TAKE_IN]
         if usual < k[_K_FAULT_LEVEL]:
             direction = 0  # it was only the load's
     if fast and not s[_S_DISTURBED]:

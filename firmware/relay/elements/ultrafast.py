@@ -21,7 +21,7 @@ _RAW = const(320)
 _COSINE = const(1344)
 
 _WINDOW = const(_CYCLE // 2)
-_LEAST_SQUARES = const(40)  # more than rounding alone can give
+_LEAST_SQUARES = const(8)  # under this there is only rounding
 
 _K_FILTERED = const(0)  # take the cosine filter's output
 _K_U_DELAY = const(1)

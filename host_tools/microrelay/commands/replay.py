@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from microrelay.commands import add_target_argument
+from microrelay.commands import add_target_argument, open_relay
 from microrelay.errors import InputError, TargetError
 from microrelay.records import parse_map, read_record, write_record
 from microrelay.relay import Relay
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("records", nargs="+", metavar="RECORD", help="COMTRADE (.cfg or .cff) or CSV")
     parser.add_argument("--settings", type=Path, metavar="S.toml")
     parser.add_argument("--map", metavar="ia=NAME,ib=#2,...", help="which channel is which")
-    add_target_argument(parser)
+    add_target_argument(parser, injects=True)
     parser.add_argument("--json", action="store_true", help="print one JSON line a record")
     parser.add_argument(
         "--plot", type=Path, metavar="F", help="a .png, .svg or .pdf; numbered, if there are several records"
@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
     lines: list[str] = []
     status = 0
     try:
-        with Relay.open(args.target) as relay:
+        with open_relay(args) as relay:
             for index, record in enumerate(args.records):
                 try:
                     result = _replay(relay, record, settings, mapping, args)

@@ -13,6 +13,7 @@ from microrelay.waveforms import SAMPLES_PER_CYCLE
 _DEGREES_A_SAMPLE = 360 / SAMPLES_PER_CYCLE
 _Q10 = 1024
 _CONFIRM_SAMPLES = {"combined": 15, "single": 3}
+_TAKE_IN_SAMPLES = {"unfiltered": 24, "filtered": 36}
 
 
 class _Rings(NamedTuple):
@@ -86,7 +87,9 @@ class Directional(Table):
             if layout.SINE in rings:
                 build.put("measure.sine")
         if combined:
-            build.put("elements.incremental", rho=round(256 * self._rho()), threshold=round(64 * self.threshold**2))
+            build.put(
+                "elements.incremental", rho=round(256 * self._rho()), threshold=round(64 * self.threshold**2)
+            )
             build.probes["incremental"] = Probe(layout.INCREMENT)
         build.put(
             "elements.direction",
@@ -94,6 +97,7 @@ class Directional(Table):
             fault_level=build.fault_level or 2 * layout.CT_LEVEL,
             to_confirm=_CONFIRM_SAMPLES["combined" if combined else "single"],
             cautious=combined,
+            to_take_in=_TAKE_IN_SAMPLES["unfiltered" if self.form in ("raw", "ultra-fast") else "filtered"],
         )
         build.probes |= {f"ps_{phase}": Probe(layout.PS + n, 1 / _Q10) for n, phase in enumerate("abc")}
 

@@ -36,7 +36,6 @@ class FeederTables(PhaseTables):
         ):
             if table:
                 table.compile(build)
-        self.compile_recloser(build)
 
     def compile_recloser(self, build: Build) -> None:
         """Last, as the recloser must know every function that trips."""

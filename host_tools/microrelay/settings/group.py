@@ -24,6 +24,7 @@ class Group(EarthTables, LineTables, FeederTables, RecordTables):
         self.compile_records(build)
         if self.directional or build.wants_direction:
             (self.directional or Directional()).compile(build)
+        self.compile_recloser(build)
         self.trip.compile(build)
         self._compile_despike(build)
 
