@@ -42,7 +42,8 @@ _K_FAULT_LEVEL = const(1)  # current from which a direction is a fault's, not th
 _K_TO_CONFIRM = const(2)  # samples that the comparators need to set a direction
 _K_CAUTIOUS = const(3)  # distrust the comparators while the current is rising
 _K_TO_TAKE_IN = const(4)  # samples after a jump in current before their word starts to count
-LIMITS = ((1, 0, 1024), (1, 0, 1 << 20), (1, 1, _TO_CHANGE), (1, 0, 1), (1, 0, 60))
+_K_PULSED = const(5)  # they answer only for a cycle, so the first answer stands while the fault does
+LIMITS = ((1, 0, 1024), (1, 0, 1 << 20), (1, 1, _TO_CHANGE), (1, 0, 1), (1, 0, 60), (1, 0, 1))
 
 _S_DIRECTION = const(0)  # AHEAD, BEHIND or 0
 _S_VOTE = const(1)
@@ -132,6 +133,8 @@ def decide(m: ptr32):
     steady = s[_S_VOTE]
     if fast & 1 and fast != barred and fast + s[_S_STANDING]:
         direction = fast
+        sure = 1
+    elif k[_K_PULSED] and m[_PERMITS] & _SURE and level > k[_K_FAULT_LEVEL] and not s[_S_JUMP]:
         sure = 1
     elif steady == _BLIND:
         sure = 1 if m[_PERMITS] & _SURE or direction == s[_S_PROVEN] else 0

@@ -26,10 +26,12 @@ _RAW = const(320)
 _COSINE = const(1344)
 
 _CURVATURE_WEIGHT = const(8)
+_HOLD = const(24)  # samples in which the filter catches up
 
-_S_PEAK = const(0)  # the detector's level, which decays while the filter catches up
-_S_CURVATURE = const(1)  # by phase, on the last sample: ringing cannot be flat twice running
-STATE_WORDS = 4
+_S_PEAK = const(0)  # the detector's level
+_S_HELD = const(1)  # samples for which it still stands
+_S_CURVATURE = const(2)  # by phase, on the last sample: ringing cannot be flat twice running
+STATE_WORDS = 5
 
 
 @micropython.viper
@@ -74,7 +76,10 @@ def measure(m: ptr32):
 def detect_peak(m: ptr32):
     s = ptr32(int(m) + m[_STATE])
     x = ptr32(int(m) + 4 * _RAW)
-    peak = s[_S_PEAK] * 63 >> 6
+    peak = 0
+    if s[_S_HELD]:
+        s[_S_HELD] -= 1
+        peak = s[_S_PEAK]
     phase = _IA
     while phase <= _IC:
         at = m[_HEAD] + phase
@@ -91,6 +96,7 @@ def detect_peak(m: ptr32):
         s[_S_CURVATURE + phase] = curvature
         if bound << 3 > peak:  # half of it, in Q4
             peak = bound << 3
+            s[_S_HELD] = _HOLD
         phase += 1
     s[_S_PEAK] = peak
     m[_FAST_LEVEL] = peak if peak > m[_PHASE_LEVEL] else m[_PHASE_LEVEL]

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from microrelay.plots import literal
+from microrelay.plots.impedance import draw_impedance, has_impedance
 from microrelay.result import Result
 
 _COLOURS = {"a": "#0072b2", "b": "#e69f00", "c": "#009e73", "n": "#777777"}
@@ -29,8 +30,12 @@ def replay_figure(result: Result, title: str) -> Figure:
     signals = list(dict.fromkeys([e.signal for e in result.events if e.signal != "trip"] + ["trip"]))
 
     heights = [2.0] * len(panels) + [0.5 + 0.2 * len(signals)]
-    figure = Figure(figsize=(11, sum(heights) + 0.8), layout="constrained")
-    rows = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    widths = [11, 6] if has_impedance(result) else [11]
+    figure = Figure(figsize=(sum(widths), sum(heights) + 0.8), layout="constrained")
+    left, *right = figure.subfigures(1, len(widths), squeeze=False, width_ratios=widths)[0]
+    for side in right:
+        draw_impedance(side.subplots(), result)
+    rows = left.subplots(len(heights), sharex=True, height_ratios=heights)
     for axes, (label, lines) in zip(rows, panels.items(), strict=False):
         for name, values in lines.items():
             axes.plot(time_ms[shown], values[shown], color=_COLOURS[name[-1]], linewidth=0.9, label=name)

@@ -51,8 +51,8 @@ class Directional(Table):
 
     @property
     def quadrature(self) -> bool:
-        """A coarse form is named for what it measures against the phase's own voltage."""
-        return self.polarising == "quadrature" or not (self.polarising or self.form.startswith("coarse"))
+        """A coarse form is named for the phase's own voltage, and an earth fault changes only that one."""
+        return self.polarising == "quadrature" or not (self.polarising or self.form.startswith(("coarse", "ultra")))
 
     @model_validator(mode="after")
     def _reachable(self) -> "Directional":
@@ -97,6 +97,7 @@ class Directional(Table):
             fault_level=build.fault_level or 2 * layout.CT_LEVEL,
             to_confirm=_CONFIRM_SAMPLES["combined" if combined else "single"],
             cautious=combined,
+            pulsed=self.form.startswith("ultra-fast"),
             to_take_in=_TAKE_IN_SAMPLES["unfiltered" if self.form in ("raw", "ultra-fast") else "filtered"],
         )
         build.probes |= {f"ps_{phase}": Probe(layout.PS + n, 1 / _Q10) for n, phase in enumerate("abc")}

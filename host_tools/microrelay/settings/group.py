@@ -21,6 +21,7 @@ class Group(EarthTables, LineTables, FeederTables, RecordTables):
         self.compile_line(build)
         self.compile_feeder(build)
         self.compile_earth(build)
+        self.compile_vt_supervision(build)
         self.compile_records(build)
         if self.directional or build.wants_direction:
             (self.directional or Directional()).compile(build)
