@@ -64,10 +64,9 @@ class Checks:
         self.cold, self.devices, self._hot, self._rules = cold, devices, hot, rules
         self.margins: list[Margin] = []
         self.sensitivities: list[Sensitivity] = []
-        self.failures: list[Failure] = [
-            *_not_converged(cold, ""),
-            *_not_converged(hot, " with hot conductors"),
-        ]
+        self.failures: list[Failure] = list(_not_converged(cold, ""))
+        if hot is not cold:
+            self.failures.extend(_not_converged(hot, " with hot conductors"))
         self.tightest: list[int] = []
         """The case of each margin."""
 
