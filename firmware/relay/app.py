@@ -32,6 +32,8 @@ OPTIONS_FORMAT = const(1)
 _CHECK_MS = const(40)
 _CHECKS_TO_RETRY = const(125)  # a failed converter is reset this often
 _OUTPUTS = layout.TRIP | layout.CLOSE
+# Their state outlives a restart. The recloser is last, as a sequence under way must not be taken up later.
+_LASTING = ("elements.groups", "elements.thermal", "elements.recloser")
 
 
 def _rate_hz(settings: "Settings | None") -> int:
@@ -59,7 +61,7 @@ class App:
         }
         self.test: Test | None = None
         self.running = True
-        self._memory: tuple[int, int, dict[str, array[int]]] | None = None  # see `_remember`
+        self._memory: tuple[int, int, int, dict[str, array[int]]] | None = None  # see `_remember`
         self._checked_ms = time.ticks_ms()
         self._blind_checks = 0
         self._jobs = (self._serve, self._poll, self.follow, self._supervise, self._store)
@@ -111,11 +113,14 @@ class App:
 
     def turn(self) -> None:
         for job in self._jobs:
-            try:
-                if self.running:
-                    job()
-            except Exception as error:
-                self._failed(error)
+            if self.running:
+                self._attempt(job)
+
+    def _attempt(self, job: "Callable[[], None]") -> None:
+        try:
+            job()
+        except Exception as error:
+            self._failed(error)
 
     def _failed(self, error: Exception) -> str:
         text = self.supervisor.failed(error)
@@ -136,8 +141,12 @@ class App:
             self.recorder.poll()
 
     def _store(self) -> None:
-        if not self.test:
-            self.keeper.work()
+        if self.test:
+            return
+        if self.settings and self.options["group"] not in (0, self.engine.m[layout.GROUP] + 1):
+            self.options["group"] = 0  # the inputs have overruled the command, and must after a reset too
+            self.keeper.ask("options", files.document(self.options, []))
+        self.keeper.work()
 
     def _supervise(self) -> None:
         now = time.ticks_ms()
@@ -165,14 +174,13 @@ class App:
                 self.resume()
 
     def _remember(self) -> None:
-        """What a restart must not forget: a latched trip, a lockout, and the heat in the line."""
+        """What a restart must not forget: a latched trip, a lockout, the group, and the heat in the line."""
         m, states = self.engine.m, self.engine.states
-        names = ("elements.thermal",) + (
-            () if m[layout.ALARMS] & layout.RECLOSING else ("elements.recloser",)
-        )
+        names = _LASTING[: -1 if m[layout.ALARMS] & layout.RECLOSING else None]
         self._memory = self._memory or (
             m[layout.STATUS] & layout.TRIP,
             m[layout.ALARMS] & layout.LOCKOUT,
+            m[layout.GROUP] + 1,
             {name: states[name][:] for name in names if name in states},
         )
 
@@ -180,15 +188,16 @@ class App:
         """Leave service."""
         self.board.stop()
         self._remember()
-        self.journal.follow(self.engine, self.recorder.on_trip)
-        self.recorder.close(True)
+        self._attempt(self.follow)
+        self._attempt(lambda: self.recorder.close(True))
 
     def resume(self) -> None:
         """Enter service. The filters start empty, as after power-up."""
         engine, blind = self.engine, self.supervisor.health & BLIND
         engine.restart(self.settings)
+        group = self.options["group"]
         if self._memory:
-            engine.m[layout.STATUS], engine.m[layout.ALARMS], states = self._memory
+            engine.m[layout.STATUS], engine.m[layout.ALARMS], group, states = self._memory
             for name, state in states.items():
                 if name in engine.states:
                     engine.states[name][:] = state
@@ -196,8 +205,8 @@ class App:
             self._memory = None
         self.prepare()
         self.board.calibrate(self.options["gains"], self.options["offsets"])
-        if self.options["group"]:
-            self.select_group(self.options["group"])
+        if group:
+            self.select_group(group)
         self.journal.attach(engine, False)
         self.recorder.arm()
         if not blind & codes.STALLED:
@@ -215,7 +224,7 @@ class App:
     def apply(self, settings: Settings) -> None:
         """Change the settings in service between two samples. Only a new frequency needs a restart."""
         if self.settings and _rate_hz(settings) == _rate_hz(self.settings):
-            self.follow()
+            self._attempt(self.follow)
             self.engine.load(settings)
             self.settings = settings
         else:

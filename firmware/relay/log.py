@@ -89,8 +89,10 @@ def read(m: "array[int]", first: int, most: int) -> bytes:
 
 def rewind(m: "array[int]", state: "array[int]", sample: int) -> "tuple[list[int], int]":
     """The logged words as they stood just before `sample`, and the number of the first row since."""
-    with no_samples:
-        words, head = list(state), m[_LOG_HEAD]
+    head = -1
+    while head != m[_LOG_HEAD]:  # not `no_samples`: the copy may have to collect garbage
+        head = m[_LOG_HEAD]
+        words = list(state)
     for _ in range(_LOG_ROWS - 16):  # the interrupt may be rewriting the oldest rows
         row = _LOG + 3 * ((head - 1) % _LOG_ROWS)
         if not m[row + 1] or (m[row] - sample) & _COUNT_MASK > _COUNT_MASK // 2:

@@ -6,7 +6,6 @@ import struct
 import sys
 
 from .. import layout, log
-from ..critical import no_samples
 from ..system import codes, files
 from . import commands
 from .commands import Refused
@@ -104,19 +103,24 @@ class Requests:
     def _measurements(self) -> "dict[str, object]":
         app = self._app
         m, settings = app.engine.m, app.engine.settings
-        with no_samples:
-            phasors = m[layout.PHASOR : layout.PHASOR + 24]
         gc.collect()
+        heap_free = gc.mem_free() if hasattr(gc, "mem_free") else None
+        head, raw = m[layout.HEAD], m[layout.RAW : layout.RAW + layout.RING_MASK + 1]
+        rows = [(head - 8 * (age + 1)) & layout.RING_MASK for age in range(layout.CYCLE)]
+        sample = -1
+        while sample != m[layout.SAMPLE]:  # until they are all of one instant
+            sample = m[layout.SAMPLE]
+            phasors = m[layout.PHASOR : layout.PHASOR + 24]
         return {
             "labels": settings.labels if settings else None,
             "signals": list(m[layout.STATUS : layout.STATUS + layout.SIGNAL_WORDS]) + [m[layout.INPUTS]],
             "group": m[layout.GROUP],
             "phasors": list(phasors),
-            "sums": [sum(m[layout.RAW + 8 * row + channel] for row in range(120)) for channel in range(8)],
+            "sums": [sum(raw[row + channel] for row in rows) for channel in range(8)],
             "period": m[layout.PERIOD],
             "period_age": m[layout.FREQUENCY_AGE],
             "options": app.options,
-            "heap_free": gc.mem_free() if hasattr(gc, "mem_free") else None,
+            "heap_free": heap_free,
         }
 
     def _set_time(self, payload: bytes) -> bytes:

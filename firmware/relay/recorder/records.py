@@ -85,11 +85,12 @@ class Recorder:
 
     def close(self, keep: bool) -> None:
         """The samples have stopped: keep what there is, or drop it."""
-        if keep:
-            self._summarise()
-            if self._state and self._state[c.S_MODE] != c.ARMED:
+        try:
+            if keep and self._state and self._state[c.S_MODE] != c.ARMED:
                 self._collect(True)
-        self._state, self._in_test = None, False
+            self._summarise()
+        finally:
+            self._state, self._in_test = None, False
 
     def release(self) -> None:
         """Give up the waiting record, unless it has just caught a trip."""
@@ -181,11 +182,10 @@ class Recorder:
         fault["levels"] = list(engine.states[_ELEMENT][c.S_LEVELS :])
         for key, delay in (("at_trip", 1), ("after_cycle", _CYCLE)):
             fault[key] = log.rewind(engine.m, engine.states["log"], (sample + delay) & _COUNT_MASK)[0]
-        engine.poll()
+        self._app.journal.add_fault(fault)
         for found in engine.each("report").get("elements.locator", {}).get("faults", ()):
             if self._began_with(found["sample"], sample):
                 fault["distance_km"] = found.get("distance_km")
-        self._app.journal.add_fault(fault)
 
     def _began_with(self, began: int, trip: int) -> bool:
         """Whether the fault that began at one sample is the one that tripped at the other."""

@@ -2,7 +2,7 @@
 
 import struct
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from microrelay.errors import TargetError
 from microrelay.link.client import commands
@@ -14,7 +14,8 @@ _PAUSE_S = 0.005
 class Pacer:
     """Each call of `play` is one burst. The relay's time stands still between two."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, wait: Callable[[float], None]) -> None:
+        self._wait = wait
         self._session = session
         self._played = 0
         self._trips: list[tuple[int, int, int]] = []  # samples before the burst, µs into it, ticks starved
@@ -36,7 +37,7 @@ class Pacer:
                 raise TargetError(f"{link.name}: the board's clock has stopped; reset the board")
             left = len(counts) + queued if flags else -1
             if flags and left and not taken:
-                time.sleep(_PAUSE_S)
+                self._wait(_PAUSE_S)
             if not taken or not len(counts):
                 flags = commands.GO
         link.request(commands.INJECT_SAMPLES, bytes([inputs, 0]))

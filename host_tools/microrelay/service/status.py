@@ -11,7 +11,6 @@ from microrelay.settings.system import System
 from microrelay.waveforms import CHANNELS, SAMPLES_PER_CYCLE
 
 _PHASORS = (*CHANNELS, "i1", "i2", "v1", "v2")
-_SUMMED_SAMPLES = 120
 _FREQUENCY_LASTS = 10 * SAMPLES_PER_CYCLE
 _LEAST_FOR_ANGLE = 48  # three counts
 
@@ -45,7 +44,7 @@ def interpret(raw: dict[str, Any], channels: tuple[str, ...]) -> dict[str, Any]:
             if clear and abs(x) >= _LEAST_FOR_ANGLE
         },
         "load": _load(phasors),
-        "mean_counts": {name: round(raw["sums"][place[name]] / _SUMMED_SAMPLES, 2) for name in channels},
+        "mean_counts": {name: round(raw["sums"][place[name]] / SAMPLES_PER_CYCLE, 2) for name in channels},
         "unsaved": raw["unsaved"],
         "save_error": raw["save_error"] or None,
         "records": len(raw["records"]) + bool(raw["waiting_record"]),

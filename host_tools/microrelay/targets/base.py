@@ -29,7 +29,7 @@ class Target:
     def begin(self, traced: Sequence[str]) -> None:
         """Restart the relay on the staged settings."""
         self.session.begin(traced, self.options)
-        self.pacer = Pacer(self.session) if self.options & commands.PACED else None
+        self.pacer = Pacer(self.session, self.wait) if self.options & commands.PACED else None
         self._next_event = 0
         self._traced = len(traced)
 

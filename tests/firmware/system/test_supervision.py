@@ -1,0 +1,92 @@
+"""Each failure drops the healthy output, is logged, and never moves the trip output."""
+
+import pytest
+
+from benchmarks.lab import HEALTHY_PIN
+from benchmarks.system_faults import bad_frames, fault, settings
+from microrelay import TargetError
+from microrelay.link.client import commands
+
+
+def health_events(lab):
+    return [(e.signal, e.state) for e in lab.relay.service.events() if e.signal.startswith("health")][2:]
+
+
+def still_trips(lab):
+    trips = lab.get("lab.trips")
+    lab.play(fault(), settings())
+    lab.run(0.7)
+    return lab.get("lab.trips") == trips + 1
+
+
+@pytest.mark.parametrize("failure", ["absent", "stuck"])
+def test_a_failed_converter_blocks_the_trip_until_it_recovers(make_lab, failure):
+    # A stuck converter reads as a direct current, which this stage would time out on.
+    rms = {"name": "rms", "pickup_a": 210, "quantity": "rms", "delay_s": 0.5}
+    lab = make_lab(settings().changed(overcurrent=[*settings().to_dict()["overcurrent"], rms]))
+    lab.do(f"lab.converter_fault = {failure!r}")
+    lab.run(12)
+    assert lab.get("[lab.pins & 0x23, lab.trips, lab.boots]") == [0, 0, 1]
+    lab.do("lab.converter_fault = None")
+    lab.run(0.5)
+    assert lab.get("[lab.pins, lab.trips]") == [HEALTHY_PIN, 0]
+    assert health_events(lab) == [
+        (f"health converter_{failure}", True),
+        (f"health converter_{failure}", False),
+    ]
+    assert still_trips(lab)
+
+
+def test_the_watchdog_resets_a_relay_whose_interrupt_has_stopped(lab):
+    lab.do("lab.converter_fault = 'interrupt'")
+    lab.run(0.3)
+    assert lab.get("[lab.pins, lab.boots]") == [0, 1]
+    lab.run(4.5)
+    assert lab.get("[lab.pins, lab.boots, lab.trips]") == [HEALTHY_PIN, 2, 0]
+    entries = lab.relay.service.events()
+    assert [entry.signal for entry in entries[-2:]] == ["health stalled", "started"]
+    assert entries[-1].detail == "after a watchdog reset"
+
+
+def test_an_overrun_shows_for_ten_seconds(lab):
+    lab.do("lab.board.lost += 1")
+    lab.run(9)
+    assert lab.get("lab.pins") == 0
+    lab.run(2)
+    assert lab.get("lab.pins") == HEALTHY_PIN
+    assert health_events(lab) == [("health overrun", True), ("health overrun", False)]
+
+
+def test_a_failing_handler_is_reported_and_protection_goes_on(lab):
+    lab.do(f"app.server.handlers[{commands.EVENTS}] = lambda _: 1 // 0")
+    with pytest.raises(TargetError, match="the firmware failed: ZeroDivisionError"):
+        lab.relay.target.session.events(0)
+    assert lab.get("lab.pins") == 0
+    assert "ZeroDivisionError" in lab.relay.service.events()[-1].detail
+    assert still_trips(lab)
+    lab.relay.service.reset()
+    assert lab.relay.service.status()["healthy"]
+
+
+def test_main_loop_work_that_always_fails_is_logged_once_and_stops_nothing_else(lab):
+    lab.do("app.engine.poll = lambda: [][0]")
+    assert still_trips(lab)
+    lab.run(6)
+    assert health_events(lab) == [("health exception", True)]
+    assert lab.get("[lab.boots, app.recorder.stored]") == [1, [1]]
+    assert [summary.tripped_by for summary in lab.relay.service.journal().faults] == [["I>>"]]
+
+
+def test_bad_frames_disturb_nothing(firmware):
+    assert len(bad_frames(firmware, 1000)) == 11
+
+
+def test_only_the_service_request_stops_the_relay_and_it_stores_the_log_first(lab):
+    with pytest.raises(TargetError):
+        lab.relay.target.session.link.request(commands.SERVICE, b"\x03")
+    assert still_trips(lab)
+    lab.relay.target.session.service()
+    assert lab.get("[app.running, lab.pins]") == [False, 0]
+    lab.reboot()
+    assert "stopped for new firmware" in [entry.signal for entry in lab.relay.service.events()]
+    assert lab.relay.service.record(1).tripped
