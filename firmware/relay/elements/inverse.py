@@ -2,8 +2,11 @@
 
 The host tabulates each curve as straight pieces of rate against level. A rate is the progress made in one
 rota, and is negative below pickup, where the stage resets. The filters show a current about half a cycle
-late, so a stage operates that much before its progress is complete. The largest of three phases rises
-early and falls late, which would lengthen a burst of current, so a steeply rising rate counts a rota late.
+late, so a stage operates that much before its progress is complete.
+
+The filters also blur the edges of a burst of current. That makes it count for too much on a gentle curve,
+as the largest of three phases rises early and falls late, and for too little on one that goes as the square.
+So a steep rise counts a rota late on the first kind, and a steep fall on the second.
 
 Progress is at most 2^29 and a rate at most 2^27, and `check` bounds each piece's product by 2^30.
 """
@@ -31,16 +34,16 @@ _K_ROWS = const(0)  # 0 if it has no curve
 _K_FIRST = const(1)  # its first row's word
 _K_WATCHES = const(2)  # bytes from m to the level
 _K_NEEDS = const(3)  # permits needed to operate
-_K_WORDS = const(4)
+_K_SQUARE_LAW = const(4)
+_K_WORDS = const(5)
 # Then the rows: rate = RATE + ((level - FROM)·slope >> shift)
 _K_TABLE = const(6 * _K_WORDS)
 _R_FROM = const(0)
 _R_RATE = const(1)
 _R_SLOPE = const(2)  # slope << 5 | shift
 _R_WORDS = const(3)
-LIMITS = ((1, 0, ROWS), (1, 0, _K_TABLE + _R_WORDS * ROWS), (1, 0, 4 * _EARTH_RMS), (1, 0, 0xFFFF)) * 6 + (
-    (_R_WORDS * ROWS, -COMPLETE, (1 << 30) - 1),
-)
+_STAGE_LIMITS = ((1, 0, ROWS), (1, 0, _K_TABLE + _R_WORDS * ROWS), (1, 0, 4 * _EARTH_RMS), (2, 0, 0xFFFF))
+LIMITS = _STAGE_LIMITS * 6 + ((_R_WORDS * ROWS, -COMPLETE, (1 << 30) - 1),)
 
 _S_PROGRESS = const(0)  # by stage
 _S_RATE = const(6)
@@ -87,7 +90,8 @@ def integrate(m: ptr32):
             if rate >= 0 and not started:  # held off by its direction, by inrush or by the recloser
                 rate = fastest_reset
             last = s[_S_RATE]
-            progress = s[_S_PROGRESS] + (last if last >= 0 and rate > last + (last >> 3) else rate)
+            edge = last - rate if k[_K_SQUARE_LAW] else rate - last
+            progress = s[_S_PROGRESS] + (last if last | rate >= 0 and edge > last >> 3 else rate)
             if progress < 0:
                 progress = 0
             elif progress > COMPLETE:

@@ -60,8 +60,9 @@ def run(m: ptr32):
             excess = _MOST_EXCESS
         factor = excess + k[_K_OFFSET]
         square = (excess >> 7) * factor + ((excess & 127) * factor >> 7)  # Q15
-        heat += (square >> 15) * k[_K_HEATING] + (((square & 0x7FFF) >> 2) * k[_K_HEATING] + 4096 >> 13)
-        if heat >= HOT:
+        rise = (square >> 15) * k[_K_HEATING] + (((square & 0x7FFF) >> 2) * k[_K_HEATING] + 4096 >> 13)
+        heat += rise
+        if (HOT - heat) >> 2 <= rise:  # four rotas early, as the RMS is about that late
             heat = HOT
             m[_OPERATES] |= _THERMAL
     else:

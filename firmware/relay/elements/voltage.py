@@ -24,7 +24,6 @@ _V2 = const(11)
 _PHASOR = const(64)
 _OVERVOLTAGE = const(1 << 11)
 _UNDERVOLTAGE = const(1 << 12)
-_VT_LOST = const(1 << 0)
 
 SQUARE_SHIFT = const(6)
 PHASES = const(0)
@@ -38,11 +37,12 @@ _K_EVERY_PHASE = const(2)  # else any one will do
 _K_PICKUP = const(3)
 _K_DROPOUT = const(4)
 _K_DELAY = const(5)  # rotas
-_K_LIVE = const(6)  # the level that a phase has on a live bus
-_K_ON_DEAD_BUS = const(7)  # operates on a bus that has been live and is now dead
-_K_WORDS = const(8)
+_K_BLOCKED_BY = const(6)  # ALARMS
+_K_LIVE = const(7)  # the level that a phase has on a live bus
+_K_ON_DEAD_BUS = const(8)  # operates on a bus that has been live and is now dead
+_K_WORDS = const(9)
 _MOST = const((1 << 30) - 1)
-LIMITS = ((1, 0, _V2), (1, -1, 1), (1, 0, 1), (2, -_MOST, _MOST), (2, 0, 1 << 29), (1, 0, 1)) * 2
+LIMITS = ((1, 0, _V2), (1, -1, 1), (1, 0, 1), (2, -_MOST, _MOST), (3, 0, 1 << 29), (1, 0, 1)) * 2
 
 _S_TIMER = const(0)  # overvoltage, undervoltage
 _S_WAS_LIVE = const(2)
@@ -69,7 +69,7 @@ def run(m: ptr32):
         able = s[_S_WAS_LIVE]
     if m[_SAMPLE] >= _SETTLING:
         s[_S_SETTLED] = 1
-    if m[_ALARMS] & _VT_LOST or not s[_S_SETTLED]:
+    if m[_ALARMS] & k[_K_BLOCKED_BY] or not s[_S_SETTLED]:
         able = 0
 
     if k[_K_WATCHES] == LINES:

@@ -5,8 +5,8 @@
 The window is P rounded up, and the part of its oldest sample that is too old is taken off. A sum of squares
 needs 37 bits, so it is kept as 256·high + low. It is exact and never drifts.
 
-Ringing, spikes and a decaying offset raise the RMS for a cycle or two and heat nothing, so more than 16%
-over the fundamental (57% THD) counts only once it has lasted two to three cycles.
+Ringing, spikes and a decaying offset raise the RMS for a few cycles and heat nothing, so more than an
+eighth over the fundamental (52% THD) counts only once it has lasted four to five cycles.
 """
 
 import micropython
@@ -29,13 +29,15 @@ _RAW = const(320)
 _SHRINK_TURN = const(2)
 _PHASE_TURN = const(4)
 _EARTH_TURN = const(5)
+_LASTING = const(4)  # cycles
 
 _S_SUMS = const(0)  # by channel: high, low
 _S_WINDOW = const(8)  # samples in the sums; it grows from none
-_S_LOWEST = const(9)  # phases, residual: the lowest RMS in this cycle, and in each of the two before
-_S_ZEROS = const(15)  # a row of samples that changes nothing
-STATE_WORDS = 19
-TIMER_WORDS = 15
+_S_SETTLED = const(9)  # phases, residual: the fundamental, slow to rise, as ringing makes it overshoot
+_S_LOWEST = const(11)  # phases, residual: the lowest RMS in this cycle, and in each of the LASTING before
+_S_ZEROS = const(_S_LOWEST + 2 * (_LASTING + 1))  # a row of samples that changes nothing
+STATE_WORDS = _S_ZEROS + 4
+TIMER_WORDS = _S_ZEROS
 OWNS = ((_PHASE_RMS, -1), (_PHASE_RMS + 1, -1))
 
 
@@ -114,18 +116,26 @@ def take_root(m: ptr32):
     level *= ((1 << 14) - (d >> 1) + (3 * d * d >> 17)) * 11964 >> 14  # √(512/P), Q12
     level = ((level >> (shift - 1)) + 1) >> 1
 
-    lowest = ptr32(int(s) + 4 * _S_LOWEST + 12 * earth)
-    if m[_ANGLE] < _ROTA:
-        lowest[2] = lowest[1]
-        lowest[1] = lowest[0]
+    lowest = ptr32(int(s) + 4 * (_S_LOWEST + (_LASTING + 1) * earth))
+    lasting = level
+    age = _LASTING
+    while age:
+        if m[_ANGLE] < _ROTA:
+            lowest[age] = lowest[age - 1]
+        if lowest[age] < lasting:
+            lasting = lowest[age]
+        age -= 1
+    if m[_ANGLE] < _ROTA or level < lowest[0]:
         lowest[0] = level
-    elif level < lowest[0]:
-        lowest[0] = level
-    lasting = lowest[0] if lowest[0] < lowest[1] else lowest[1]
-    if lowest[2] < lasting:
-        lasting = lowest[2]
+    if lowest[0] < lasting:
+        lasting = lowest[0]
     most = m[_LEVEL + _IN] if earth else m[_PHASE_LEVEL]
-    most += most * 5 >> 5
+    settled = s[_S_SETTLED + earth]
+    settled = most if most < settled else settled + ((most - settled + 7) >> 3)
+    s[_S_SETTLED + earth] = settled
+    settled += settled >> 3
+    if settled > most:
+        most = settled
     if lasting > most:
         most = lasting
     m[_PHASE_RMS + earth] = level if level < most else most

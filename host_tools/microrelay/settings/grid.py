@@ -1,5 +1,6 @@
 """The tables that watch the grid: over- and undervoltage, and over- and underfrequency."""
 
+import itertools
 import math
 from typing import ClassVar, Literal
 
@@ -55,8 +56,14 @@ class _Voltage(_Function):
             "pickup": sign * round((pickup_pu * nominal) ** 2),
             "dropout": sign * round((dropout_pu * nominal) ** 2),
             "delay": rotas(system, max(self.delay_s, _LEAST_VOLTAGE_CYCLES / system.frequency_hz)),
+            # A lost VT lowers a voltage or unbalances the three. It cannot raise one.
+            "blocked_by": layout.VT_LOST if self.below or measures in ("negative", "residual") else 0,
         }
         self._put(build, _VOLTAGE, values | bus)
+        if measures == "line":
+            for index, (name, part) in enumerate(itertools.product(PHASE_VOLTAGES, ("re", "im"))):
+                word = layout.PHASOR + 2 * layout.VA + index
+                build.probes[f"{name}_{part}"] = Probe(word, system.per_level(name))
 
 
 class Overvoltage(_Voltage):

@@ -197,12 +197,13 @@ def _curve_words(curves: dict[int, tuple[Timing, dict[str, int]]]) -> list[int]:
     k = constants(_INVERSE)
     words: list[int] = [0] * k.K_TABLE
     tables = tabulate([timing for timing, _ in curves.values()])
-    for (index, (_, values)), rows in zip(curves.items(), tables, strict=True):
+    for (index, (timing, values)), rows in zip(curves.items(), tables, strict=True):
         head = {
             "rows": len(rows),
             "first": len(words),
             "watches": values["watches"],
             "needs": values["to_operate"],
+            "square_law": timing.square_law,
         }
         words[index * k.K_WORDS : (index + 1) * k.K_WORDS] = lay_out(_INVERSE, head)
         words += [word for row in rows for word in row]

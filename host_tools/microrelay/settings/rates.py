@@ -41,6 +41,12 @@ class Timing:
     """The time to reset fully without current; 0 resets at once."""
     rota_s: float
 
+    @property
+    def square_law(self) -> bool:
+        """Whether the rate grows more like the current's square than like the current."""
+        slow_s, fast_s = (self.curve.operate_time_s(multiple, self.multiplier) for multiple in (5.0, 10.0))
+        return slow_s > 2**1.5 * fast_s
+
 
 def rotas(system: System, seconds: float) -> int:
     """A time in rounds of the firmware's slower tasks."""

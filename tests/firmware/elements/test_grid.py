@@ -2,9 +2,9 @@
 
 import pytest
 
+from benchmarks.testset import play, trip_s, waves
 from microrelay.errors import InputError
 from support.settings import make_settings
-from support.testset import play, trip_s, waves
 
 TOUCHY = {
     "overvoltage": {"pickup_pu": 1.06},
@@ -70,6 +70,23 @@ def test_nothing_operates_on_a_phase_jump(sim, jump_deg, inception_deg):
 def test_nothing_operates_as_a_bus_dies_and_comes_back(sim):
     states = [{"duration_s": 0.213, "voltage_pu": pu} for pu in (0, 1, 0, 1)]
     assert not play(sim, make_settings(**TOUCHY), *states).trip
+
+
+@pytest.mark.parametrize("voltage_pu", [[0, 1, 1], [0, 0, 1], 0])
+@pytest.mark.parametrize("inception_deg", [0, 70, 130])
+def test_nothing_operates_on_a_lost_vt(sim, voltage_pu, inception_deg):
+    tables = {
+        "undervoltage": {"pickup_pu": 0.9, "on_dead_bus": True},
+        "overvoltage": {"pickup_pu": 0.1, "measures": "negative"},
+    }
+    states = (
+        {"duration_s": 0.1, "current_a": 200},
+        {"duration_s": 0.2, "current_a": 200, "voltage_pu": voltage_pu},
+    )
+    result = play(
+        sim, make_settings(vt_supervision={"enabled": True}, **tables), *states, inception_deg=inception_deg
+    )
+    assert result.first("vt_lost") and not result.trip
 
 
 def test_a_motor_running_down_is_not_underfrequency(sim):

@@ -2,8 +2,8 @@
 
 import pytest
 
+from benchmarks.testset import on_time, script, times
 from support.settings import make_settings, stage
-from support.testset import on_time, script, times
 
 LOAD, FAULT = {"current_a": 200}, {"current_a": 1000}
 

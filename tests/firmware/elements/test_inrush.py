@@ -2,10 +2,10 @@
 
 import pytest
 
+from benchmarks.testset import DISTORTED, on_time, play, trip_s
 from microrelay.records import read_record
 from microrelay.signals import disturbance
 from support.settings import make_settings, stage
-from support.testset import DISTORTED, on_time, play, trip_s
 
 
 def restrained(pickup_a=400, system=None, inrush=None, **keys):

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.testset import DISTORTED, on_time, play, times, trip_s
 from microrelay.curves import CURVES
 from microrelay.errors import InputError
 from microrelay.firmware.constants import constants
 from microrelay.settings.image import pack
 from support.settings import make_settings, stage
-from support.testset import DISTORTED, on_time, play, times, trip_s
 
 STEFANI = {"curve": "user", "user_curve": {"a": 19.61, "p": 2, "adder_s": 0.491}}
 

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.reclosing import DEAD_S, Trial
+from benchmarks.testset import script, times
 from microrelay.errors import InputError
-from support.reclosing import DEAD_S, closed_loop, opendss, recloser_settings
 from support.settings import make_settings, stage
-from support.testset import script, times
 
 LOAD, FAULT, OPEN = {"current_a": 200}, {"current_a": 2000}, {"current_a": 0}
 QUICK = {"dead_s": [0.2], "reclaim_s": 0.3, "close_pulse_s": 0.05}
@@ -24,14 +24,12 @@ def quick(recloser=None, **tables):
 @pytest.mark.parametrize(("temporary", "wired"), [(False, True), (True, False)])
 def test_closed_loop_as_opendss(sim, temporary, wired):
     pytest.importorskip("opendssdirect")
-    duration_s = 1 if temporary else 4.6
-    expected, locked = opendss(duration_s, temporary=temporary)
-    moves, result = closed_loop(
-        sim, recloser_settings(), duration_s, clears_after=temporary or None, wired=wired
-    )
+    trial = Trial(1 if temporary else 4.6, temporary)
+    expected, expected_lockout = trial.on_opendss()
+    moves, lockout = trial.on_firmware(sim, wired)
     assert len(moves) == len(expected) == (2 if temporary else 7)
     assert np.diff(moves, prepend=0) == pytest.approx(np.diff(expected, prepend=0), abs=0.025)
-    assert (result.first("lockout") is not None) == locked == (not temporary)
+    assert lockout == expected_lockout == (not temporary)
     assert np.diff(moves)[::2] == pytest.approx(DEAD_S[: len(moves) // 2], abs=0.015)
 
 

@@ -4,8 +4,8 @@ import math
 
 import pytest
 
+from benchmarks.testset import DISTORTED, on_time, play, times, trip_s
 from support.settings import make_settings
-from support.testset import DISTORTED, on_time, play, times, trip_s
 
 
 def thermal(**keys):

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.testset import DISTORTED, play, waves
 from microrelay.signals import Distortion, distort
 from support.settings import make_settings, stage
-from support.testset import DISTORTED, play, waves
 
 RMS = [stage(15_000, "none", quantity="rms")]
 nominals = st.sampled_from([50, 60])
@@ -61,15 +61,15 @@ def test_rms_of_a_distorted_current(sim, nominal_hz, ratio, current_a, fault):
     trace = play(sim, settings, state | {"duration_s": 0.15, "fault": fault}, trace=True).trace
     assert trace["i_rms"] == pytest.approx(1.0823 * current_a, rel=0.006)
     # Balanced third harmonics add in the residual, and the others cancel.
-    assert trace["in_rms"] == pytest.approx((1.0823 if fault else 0.999) * current_a, rel=0.008)
+    assert trace["in_rms"][150:] == pytest.approx((1.0823 if fault else 0.999) * current_a, rel=0.008)
 
 
 def test_the_window_follows_the_frequency_both_ways_at_full_scale(checked):
     states = [
-        {"duration_s": 0.16, "current_a": 1e6, "frequency_hz": hz, "fault": "AG"} for hz in (44, 56, 50)
+        {"duration_s": 0.24, "current_a": 1e6, "frequency_hz": hz, "fault": "AG"} for hz in (44, 56, 50)
     ]
     trace = play(checked, make_settings(overcurrent=RMS), *states, trace=True).trace
-    for end in (470, 950, 1430):  # a square wave at full scale
+    for end in (710, 1430, 2150):  # a square wave at full scale
         assert trace["i_rms"][end] == pytest.approx(16_000 * np.sqrt(2), rel=0.015)
 
 
