@@ -1,6 +1,6 @@
 """How close each function came to operating, read from the firmware's trace and events."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,8 @@ class Margin:
     operated_ms: float | None
     started_ms: float | None
     longest_start_ms: float
+    timer_percent: float | None
+    """How far its delay, curve or heat ran. 100 operates."""
     unit: str | None = None
     setting: float | None = None
     closest: float | None = None
@@ -28,49 +30,46 @@ class Margin:
     """100 is the setting and more is beyond it, also for a function that operates below its setting."""
     sustained_percent: float | None = None
     """The same for the level that lasted the function's definite delay."""
-    timer_percent: float | None = None
-    """How far its delay or curve ran. 100 operates."""
 
 
 def margins(result: Result) -> list[Margin]:
     """One for each function of the first setting group. `result` needs a trace."""
-    build, by_name = result.settings.builds[0], gauges(result)
+    by_bit = gauges(result)
+    found = {bit: _from_events(result, bit) for bit in result.settings.builds[0].names}
     return [
-        _margin(result, name, bool(bit & build.tripping), by_name.get(name))
-        for bit, name in build.names.items()
+        _with_level(margin, by_bit[bit], result) if bit in by_bit else margin for bit, margin in found.items()
     ]
 
 
-def _longest_ms(result: Result, signal: str) -> float:
-    edges = [event.ms for event in result.events if event.signal == signal] + [result.duration_ms]
-    return max((end - start for start, end in zip(edges[::2], edges[1::2], strict=False)), default=0.0)
-
-
-def _margin(result: Result, name: str, trips: bool, gauge: Gauge | None) -> Margin:
-    operated_ms, longest_ms = result.first(f"{name} operate"), _longest_ms(result, f"{name} pickup")
-    events = (name, trips, operated_ms, result.first(f"{name} pickup"), longest_ms)
-    if gauge is None:
-        return Margin(*events)
-    if np.isnan(gauge.level).all():
-        return Margin(*events, gauge.unit, gauge.setting)
-    percent = np.nan_to_num(100 * gauge.share(), nan=0.0)
-    closest = int(np.nanargmax(gauge.share()))
-    timer_percent = sustained_percent = None
-    if gauge.progress is not None:
-        timer_percent = 100 * float(gauge.progress.max())
-    elif gauge.delay_s:
-        timer_percent = longest_ms / gauge.delay_s / 10
-        samples = result.settings.system.samples(gauge.delay_s)
-        sustained_percent = sustained(percent, samples) if samples < len(percent) else None
-    if timer_percent is not None:
-        timer_percent = 100.0 if operated_ms is not None else min(timer_percent, 100.0)
+def _from_events(result: Result, bit: int) -> Margin:
+    build = result.settings.builds[0]
+    name = build.names[bit]
+    edges = [event.ms for event in result.events if event.signal == f"{name} pickup"] + [result.duration_ms]
+    progress = result.trace.get(f"{name} progress")
     return Margin(
-        *events,
-        unit=gauge.unit,
-        setting=gauge.setting,
+        name=name,
+        trips=bool(bit & build.tripping),
+        operated_ms=result.first(f"{name} operate"),
+        started_ms=result.first(f"{name} pickup"),
+        longest_start_ms=max(
+            (off - on for on, off in zip(edges[::2], edges[1::2], strict=False)), default=0.0
+        ),
+        timer_percent=None if progress is None else min(100 * float(progress.max()), 100.0),
+    )
+
+
+def _with_level(margin: Margin, gauge: Gauge, result: Result) -> Margin:
+    margin = replace(margin, unit=gauge.unit, setting=gauge.setting)
+    if np.isnan(gauge.level).all():
+        return margin
+    percent = np.nan_to_num(100 * gauge.share(), nan=-1.0)
+    closest, samples = int(np.argmax(percent)), result.settings.system.samples(gauge.delay_s)
+    if samples and margin.timer_percent is None:
+        margin = replace(margin, timer_percent=min(margin.longest_start_ms / gauge.delay_s / 10, 100.0))
+    return replace(
+        margin,
         closest=float(gauge.level[closest]),
         closest_ms=1000 * closest / result.settings.rate_hz,
         level_percent=float(percent[closest]),
-        sustained_percent=sustained_percent,
-        timer_percent=timer_percent,
+        sustained_percent=max(sustained(percent, samples), 0.0) if 0 < samples < len(percent) else None,
     )
