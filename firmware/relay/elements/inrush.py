@@ -27,6 +27,7 @@ _PERIOD = const(14)
 _LEVEL = const(24)
 _IN = const(3)
 _PHASE_LEVEL = const(36)
+_PHASE_RMS = const(38)
 _WAVE = const(104)
 _RING_MASK = const(1023)
 _RAW = const(320)
@@ -112,7 +113,8 @@ def restrain(m: ptr32):
         threshold = level * ratio >> 8
         if s[_S_ROTAS] == _LASTING:
             threshold -= threshold >> 2
-        if harmonic > threshold and level >= k[_K_LEAST] and level < k[_K_RELEASE]:
+        enough = 1 if level >= k[_K_LEAST] or m[_PHASE_RMS + side] >= k[_K_LEAST] else 0
+        if harmonic > threshold and enough and level < k[_K_RELEASE]:
             s[_S_HOLD] = _CLEAN
         elif s[_S_HOLD]:
             s[_S_HOLD] -= 1

@@ -45,7 +45,8 @@ SHORTEST = const(53 << 10)  # 1.13 × nominal frequency. Beyond these two the es
 LONGEST = const(69 << 10)  # 0.87 ×
 _LEAST_CREDIBLE = const(40 << 10)
 _MOST_CREDIBLE = const(100 << 10)
-_AGREEMENT = const(256)
+_SMALL_SPREAD = const(256)
+_MOST_SPREAD = const(1024)
 _ASIDE = const(36)
 _MOST_PULL = const(96)
 _MOST_AVERAGED = const(12)
@@ -125,15 +126,19 @@ def estimate(m: ptr32):
     oldest = s[_S_PERIODS + 2]
     if period < _LEAST_CREDIBLE or period > _MOST_CREDIBLE:
         return
-    if period - middle > _AGREEMENT or middle - period > _AGREEMENT:
+    spread = period - middle if period > middle else middle - period
+    if oldest - middle > spread:
+        spread = oldest - middle
+    elif middle - oldest > spread:
+        spread = middle - oldest
+    if spread > _MOST_SPREAD:
         return
-    if oldest - middle > _AGREEMENT or middle - oldest > _AGREEMENT:
-        return
+    aside = _ASIDE if spread <= _SMALL_SPREAD else spread  # an interharmonic makes the periods jitter
 
     known = s[_S_ESTIMATE] >> 4
     side = 1 if period > known else -1
     pull = (period - known) * side
-    if pull > _ASIDE and (middle - known) * side > _ASIDE and (oldest - known) * side > _ASIDE:
+    if pull > aside and (middle - known) * side > aside and (oldest - known) * side > aside:
         s[_S_ESTIMATE] = (period + middle) << 3  # the oldest may reach back into the change
         s[_S_AVERAGED] = 2
     else:

@@ -154,7 +154,7 @@ class Inrush(Table):
         least = dict.fromkeys(("ia", "in"), ABOVE_ANY_LEVEL)
         for stage in restrained:
             level = system.level(stage.channel, stage.pickup_a * stage.dropout_ratio)
-            least[stage.channel] = min(least[stage.channel], level // 2)  # an RMS stage sees more than this
+            least[stage.channel] = min(least[stage.channel], level * 3 // 4)  # restrain before a stage starts
         release_a = self.release_a or CURRENT_RANGE / 2 * system.ct_primary_a
         sums_per_level = 5 * layout.WAVE_SCALE / 16 / 64
         build.put(

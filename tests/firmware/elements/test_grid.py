@@ -67,6 +67,14 @@ def test_nothing_operates_on_a_phase_jump(sim, jump_deg, inception_deg):
     assert trip_s(sim, settings, 0.25, inception_deg=inception_deg, voltage_shift_deg=jump_deg) is None
 
 
+@pytest.mark.parametrize(("hz", "operates"), [(50, False), (48.5, True)])
+@pytest.mark.parametrize("order", [0.5, 1.3, 1.5])
+def test_underfrequency_through_an_interharmonic(sim, hz, operates, order):
+    settings = make_settings(underfrequency={"pickup_hz": 49.3, "delay_s": 0.1})
+    states = [{"duration_s": 0.1}, {"duration_s": 0.5, "frequency_hz": hz, "voltage_harmonics": {order: 2}}]
+    assert play(sim, settings, *states).trip == operates
+
+
 def test_nothing_operates_as_a_bus_dies_and_comes_back(sim):
     states = [{"duration_s": 0.213, "voltage_pu": pu} for pu in (0, 1, 0, 1)]
     assert not play(sim, make_settings(**TOUCHY), *states).trip

@@ -62,7 +62,15 @@ def recording(recordings, name):
     return read_record(entry["path"], {"ia": f"#{entry['channels']['IA']['index']}"})
 
 
-@pytest.mark.parametrize("keys", [{}, {"delay_s": 0.1}, {"curve": "iec-standard", "time_multiplier": 0.05}])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"measures": "earth", "quantity": "rms"},
+        {"delay_s": 0.1},
+        {"curve": "iec-standard", "time_multiplier": 0.05},
+    ],
+)
 @pytest.mark.parametrize("restraint", [True, False])
 def test_recorded_inrush_trips_only_without_restraint(sim, recordings, keys, restraint):
     settings = restrained(60, {"ct_primary_a": 100}, inrush_restraint=restraint, **keys)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from benchmarks.testset import DISTORTED, on_time, play, times, trip_s
 from microrelay.curves import CURVES
-from microrelay.errors import InputError
+from microrelay.errors import InputError, TargetError
 from microrelay.firmware.constants import constants
 from microrelay.settings.image import pack
 from support.settings import make_settings, stage
@@ -169,3 +169,13 @@ def test_the_coarsest_tables_are_within_one_percent():
 def test_bad_stages_are_named(keys, message):
     with pytest.raises(InputError, match=rf"overcurrent\[1\].*{message}"):
         inverse(**keys)
+
+
+@pytest.mark.parametrize(
+    ("word", "value"), [("K_ROWS", 192), ("K_FIRST", 604), ("K_WATCHES", 2), ("K_TABLE", 7)]
+)
+def test_the_board_refuses_a_damaged_table(sim, word, value):
+    settings = inverse(curve="iec-very")
+    settings.builds[0].sections["elements.inverse"][getattr(constants("elements.inverse"), word)] = value
+    with pytest.raises((InputError, TargetError), match=r"elements\.inverse"):
+        sim.stage(settings)
