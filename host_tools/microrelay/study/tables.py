@@ -197,6 +197,7 @@ def disagreements(document: Document) -> list[str]:
         f"{entry['device']}, {miss['fault']} ({entry['scenario']}): study {seconds(miss['study_s'])}, "
         f"firmware {'picked up' if miss['picked_up'] else seconds(miss['firmware_s'])}, "
         f"at {miss['multiple']:.2f} times the least pickup{remark}"
+        + ("; beyond the CT's range, so raise ct_primary_a" if miss["clipped"] else "")
         for key, remark in (("disagreements", ""), ("marginal", "; marginal, as 3% of current explains it"))
         for entry in document["devices"]
         for miss in entry[key][:_MOST_LISTED]

@@ -11,6 +11,7 @@ from tqdm import tqdm
 from microrelay.injection import Injection
 from microrelay.relay import SETTLE_CYCLES, Relay
 from microrelay.settings import Settings
+from microrelay.settings.system import CURRENT_RANGE
 from microrelay.signals.states import from_phases
 from microrelay.study.cases import Variant
 from microrelay.study.checks import Checks
@@ -71,6 +72,8 @@ class Comparison:
     """Of the least pickup, at the start of the fault."""
     band_s: tuple[float, float] | None
     """Where a current is near a pickup: the study's times with a little more and a little less of it."""
+    clipped: bool
+    """The current is beyond what the CT's input reads."""
 
     @property
     def share(self) -> float:
@@ -106,7 +109,7 @@ class Comparison:
             "firmware_s": self.firmware_s,
             "picked_up": math.isnan(self.firmware_s),
         }
-        return {"fault": self.fault, "multiple": self.multiple} | times
+        return {"fault": self.fault, "multiple": self.multiple, "clipped": self.clipped} | times
 
 
 def verify(result: StudyResult, settings: dict[str, Settings], relay: Relay) -> Document:
@@ -159,6 +162,7 @@ def _compare(
     readings = turn * np.hstack([seen.current_a[0], seen.voltage_v[0]])[exists]
     steps = Steps(seen.start_s[0, exists], readings, turn * cases.prefault(index), seen.frequency_hz)
     multiple = max(float(seen.level_a(stage.measures)[0, 0]) / stage.pickup_a for stage in device.stages)
+    clipped = bool(seen.level_a("phase").max() > CURRENT_RANGE * settings.system.ct_primary_a)
     timers = [device.first_s] * (device.recloser.fast_trips if device.recloser else 0) + [device.final_s]
     unloaded = replace(steps, before=steps.before * _ONLY_VOLTAGES)
     # A relay starts in group 1, whose pickups may lie under this scenario's load.
@@ -171,7 +175,7 @@ def _compare(
             study_s = float(timer(seen)[0])
             firmware_s = bench.trip_s(steps, study_s)
             fault = cases.label(case) + (f", trip {shot}" if shot > 1 else "")
-            yield Comparison(fault, study_s, firmware_s, multiple, _band_s(device, seen, timer))
+            yield Comparison(fault, study_s, firmware_s, multiple, _band_s(device, seen, timer), clipped)
             if shot == len(timers) or not math.isfinite(firmware_s) or device.recloser is None:
                 return
             steps = unloaded

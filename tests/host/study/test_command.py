@@ -149,3 +149,18 @@ def test_a_fault_right_at_a_pickup_is_marginal_and_not_wrong(tmp_path, sim):
     proof = verify(result, {"R": lower}, sim)
     assert proof["passed"]
     assert [miss["fault"] for miss in proof["devices"][0]["marginal"]] == ["ABC at a"]
+
+
+@pytest.mark.parametrize("source", ["s", "s.1.3.2"])
+def test_the_firmware_finds_the_same_directions_in_either_phase_order(tmp_path, sim, source):
+    stages = [
+        definite(100, 0.1, measures="earth"),
+        definite(100, 0.15, measures="negative"),
+        definite(400, 0.2),
+    ]
+    forward = relay("R", "a-b", *(stage | {"direction": "forward"} for stage in stages))
+    earthed = UNIT | {"x_zero_pu": 0.1, "ride_through": "never"}
+    script = SCRIPT.replace("bus1=s basekv", f"bus1={source} basekv")
+    result = run_study(write_study(tmp_path, script, relay=[forward], generator=[earthed], faults=FEW))
+    (entry,) = verify(result, device_settings(result), sim)["devices"]
+    assert (entry["faults"], entry["trips"], entry["disagreements"]) == (15, 9, [])
