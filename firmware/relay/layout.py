@@ -77,7 +77,7 @@ VT_DOUBT = const(61)  # the voltage fell and no current explains it; VT_LOST may
 WEIGHED = const(62)  # WEIGHTS holds Phadke's weights for this fault
 WEIGHTS = const(179)  # 4 complex weights: see measure/impedance.py
 IMPEDANCE = const(187)  # R and X of the faulted loop; the line is 2048 to 4096 long
-MOVEMENT = const(189)  # the length of its path in the last few steps
+MOVEMENT = const(189)  # how far it has moved in the last few steps
 OUT_OF_SIGHT = const(1 << 20)  # the most that those three can be, and what they are without current
 
 # Directions that `flags` announces, as PERMIT_FORWARD or PERMIT_REVERSE; 0 while there is no such fault.

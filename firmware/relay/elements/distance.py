@@ -36,6 +36,7 @@ _PERMIT_REVERSE = const(2)
 _SURE_SHIFT = const(2)
 
 STEP = const(3)  # samples
+_EARLIEST = const(18)  # samples after an onset
 _STAYED = const(30)  # steps inside that need no margin
 _LINGERS = const(15)  # steps outside that a timer survives: the filters restart when a fault evolves
 _SIDES = const(4)
@@ -43,10 +44,9 @@ _OPPOSED_FOR = const(8)  # steps
 _GUARD_STEPS = const(40)  # until the comparators have had the last word
 _COLLAPSED = const(_NOMINAL_LEVEL // 10)
 
-_K_EARLIEST = const(0)  # samples after an onset
-_K_LOAD = const(1)  # the least impedance of load
-_K_LOAD_SLOPE = const(2)  # the tangent of its greatest angle, Q8
-_K_ZONES = const(3)
+_K_LOAD = const(0)  # the least impedance of load
+_K_LOAD_SLOPE = const(1)  # the tangent of its greatest angle, Q8
+_K_ZONES = const(2)
 
 # Each zone's words, for one that looks forward. The list ends at a permit of zero.
 _Z_PERMIT = const(0)  # PERMIT_FORWARD or PERMIT_REVERSE
@@ -59,9 +59,7 @@ _Z_SIDES = const(7)  # each its outward normal and its distance from the origin
 ZONE_WORDS = const(_Z_SIDES + 3 * _SIDES)
 _ZONE_LIMITS = ((1, 0, 2), (1, 0, 1 << 28), (3, 0, 30000), (2, -30000, 30000))
 _SIDE_LIMITS = ((2, -1024, 1024), (1, 0, 1 << 20))
-LIMITS = (
-    ((1, 0, 120), (1, 0, 1 << 21), (1, 0, 1024)) + (_ZONE_LIMITS + _SIDE_LIMITS * _SIDES) * 3 + ((1, 0, 0),)
-)
+LIMITS = ((1, 0, 1 << 21), (1, 0, 1024)) + (_ZONE_LIMITS + _SIDE_LIMITS * _SIDES) * 3 + ((1, 0, 0),)
 
 # Each zone's state.
 _S_TIMER = const(0)  # steps since pickup
@@ -69,7 +67,8 @@ _S_INSIDE = const(1)  # steps inside in a row
 _S_OUTSIDE = const(2)
 _S_OPPOSED = const(3)  # steps for which a close fault has lain the other way
 _S_GUARD = const(4)  # steps for which a change of direction is not yet believed
-_S_WORDS = const(5)
+_S_SEEN = const(5)  # the direction has been sure since the onset
+_S_WORDS = const(6)
 STATE_WORDS = TIMER_WORDS = 3 * _S_WORDS
 OWNS = ((_STARTS, _ZONES), (_OPERATES, _ZONES))
 
@@ -122,10 +121,19 @@ def run(m: ptr32):
             s[_S_INSIDE] = 0
         elif s[_S_INSIDE] < _STAYED:
             s[_S_INSIDE] += 1
-        sure = 0
-        if m[_PERMITS] >> _SURE_SHIFT & zone[_Z_PERMIT] and m[_ONSET_AGE] >= k[_K_EARLIEST]:
-            if depth > m[_MOVEMENT] or s[_S_INSIDE] == _STAYED:
-                sure = 1
+
+        # Away from the origin the impedance bears the direction out, so it is enough that the direction was
+        # sure at some time since the onset. The comparators can be misled by a load above the fault current.
+        held = m[_PERMITS] & zone[_Z_PERMIT]
+        directed = m[_PERMITS] >> _SURE_SHIFT & held
+        s[_S_SEEN] |= directed
+        if m[_ONSET_AGE] < _EARLIEST:
+            s[_S_SEEN] = 0
+            directed = 0
+        if s[_S_SEEN] and close + m[_MOVEMENT] < 0:
+            held = 1
+            directed = 1
+        sure = 1 if directed and (depth > m[_MOVEMENT] or s[_S_INSIDE] == _STAYED) else 0
 
         # When the far breaker clears a close fault behind the relay, that change comes from ahead.
         opposite = zone[_Z_PERMIT] ^ (_PERMIT_FORWARD | _PERMIT_REVERSE)
@@ -141,7 +149,6 @@ def run(m: ptr32):
             sure = 0
 
         if started & bit:
-            held = m[_PERMITS] & zone[_Z_PERMIT]
             s[_S_OUTSIDE] = 0 if held and depth + zone[_Z_HYSTERESIS] > 0 else s[_S_OUTSIDE] + 1
             if s[_S_TIMER] < zone[_Z_DELAY]:
                 s[_S_TIMER] += 1

@@ -23,6 +23,7 @@ _LOOPS = {1: (0, None), 2: (1, None), 4: (2, None), 3: (0, 1), 6: (1, 2), 5: (2,
 _SLACK = 0.1  # how far errors of measurement may put a root off the line
 _NEAREST = -0.5
 _FARTHEST = 50
+_LEAST_SINE = 0.25
 
 
 class Line:
@@ -118,7 +119,9 @@ def solve(
         if source is not None:
             roots = _saha(u, drop, fault, source / z1, line.remote / z1)
         p = roots[0] if roots else (u / fault).imag / (drop / fault).imag
-    if not _NEAREST < p < _FARTHEST:
+    # Load can turn the drop into line with the fault current, and then resistance looks like distance.
+    blurred = abs((drop / fault).imag) < _LEAST_SINE * abs(drop / fault)
+    if not _NEAREST < p < (1 + _SLACK if blurred else _FARTHEST):
         return None
 
     share = ((1 - p) * z1 + line.remote) / (source + z1 + line.remote) if roots else 1

@@ -7,8 +7,8 @@ Weights of 1, 0, 0 give Va/(Ia + k·I0), and 1, -1, 0 give (Va - Vb)/(Ia - Ib). 
 among those six loops, and the first guess stands in until it has. `phadke` can supply other weights.
 On a long line the healthy phases' charging current would make an earth loop overreach, so it is taken off I0.
 
-A filter's step is its gain times what its model failed to predict. So the length of Z's recent path measures
-how far Z can be trusted, whatever the cause: ringing, a saturated CT, a window that spans two states.
+A filter's step is its gain times what its model failed to predict. So how far Z has lately moved measures
+how far it can be trusted, whatever the cause: ringing, a saturated CT, a window that spans two states.
 
 Phasors are under 2^19.4, phase weights within 2^10 and w0 within 5·2^10, so each product fits.
 """
@@ -29,7 +29,7 @@ _OUT_OF_SIGHT = const(1 << 20)
 _LINE = const(3136)
 
 _STEP = const(3)  # samples
-_PATH = const(4)  # steps
+_POINTS = const(5)
 _QUOTIENT_BITS = const(13)
 
 _K_SHIFT = const(0)  # an impedance of one voltage count over one current count is 2 to this power
@@ -38,16 +38,10 @@ _K_CHARGING = const(2)  # complex, Q20: the share of I0 that charges the line, o
 _K_LOOPS = const(4)  # by the phases' bits, 0 to 7: wa, wb, wc in Q10 and w0 in Q9, each (real, imaginary)
 LIMITS = ((1, -8, 28), (1, 1 << 10, 1 << 24), (2, -16384, 16384)) + ((6, -1024, 1024), (2, -5120, 5120)) * 8
 
-# A track: a point, the one before, and the last few distances between them.
-_T_NEW = const(0)
-_T_LAST = const(2)
-_T_MOVES = const(4)
-_T_WORDS = const(_T_MOVES + _PATH)
-
-_S_SLOT = const(0)
-_S_RECENT = const(1)  # the last few Z
-_S_TRACKS = const(_S_RECENT + 2 * _PATH)  # of Z, then of its mean
-STATE_WORDS = const(_S_TRACKS + 2 * _T_WORDS)
+_S_SLOT = const(0)  # of the newest point in each track
+_S_STEPS = const(1)  # since the last onset, or since the current was too small
+_S_TRACKS = const(2)  # the last few Z as (R, X), then the last few means
+STATE_WORDS = const(_S_TRACKS + 4 * _POINTS)
 
 
 @micropython.viper
@@ -107,9 +101,8 @@ def measure(m: ptr32):
             r = re << shift
             reactance = im << shift
 
-    s = ptr32(int(m) + m[_STATE] + 4 * _S_TRACKS)
-    s[_T_NEW] = r
-    s[_T_NEW + 1] = reactance
+    m[_IMPEDANCE] = r
+    m[_IMPEDANCE + 1] = reactance
 
 
 @micropython.viper
@@ -117,33 +110,43 @@ def settle(m: ptr32):
     """Publishes Z or its mean over four steps, whichever has moved less. Ringing cancels in the mean."""
     s = ptr32(int(m) + m[_STATE])
     track = ptr32(int(s) + 4 * _S_TRACKS)
-    slot = (s[_S_SLOT] + 1) & (_PATH - 1)
-    s[_S_SLOT] = slot
-    s[_S_RECENT + 2 * slot] = track[_T_NEW]
-    s[_S_RECENT + 2 * slot + 1] = track[_T_NEW + 1]
-    recent = ptr32(int(s) + 4 * _S_RECENT)
-    track[_T_WORDS + _T_NEW] = (recent[0] + recent[2] + recent[4] + recent[6]) >> 2
-    track[_T_WORDS + _T_NEW + 1] = (recent[1] + recent[3] + recent[5] + recent[7]) >> 2
-    lost = 1 if track[_T_NEW] == _OUT_OF_SIGHT or not m[_ONSET_AGE] else 0
+    slot = s[_S_SLOT]
+    oldest = slot + 2 if slot < 2 * _POINTS - 2 else 0
+    track[slot] = m[_IMPEDANCE]
+    track[slot + 1] = m[_IMPEDANCE + 1]
+    track[2 * _POINTS + slot] = (track[0] + track[2] + track[4] + track[6] + track[8] - track[oldest]) >> 2
+    track[2 * _POINTS + slot + 1] = (
+        track[1] + track[3] + track[5] + track[7] + track[9] - track[oldest + 1]
+    ) >> 2
+    s[_S_SLOT] = oldest
+    m[_MOVEMENT] = _OUT_OF_SIGHT
+    if m[_IMPEDANCE] == _OUT_OF_SIGHT or not m[_ONSET_AGE]:
+        s[_S_STEPS] = 0
+    elif s[_S_STEPS] < _POINTS:
+        s[_S_STEPS] += 1
+    if s[_S_STEPS] < _POINTS:
+        return
 
-    least = _OUT_OF_SIGHT
-    m[_IMPEDANCE] = track[_T_NEW]
-    m[_IMPEDANCE + 1] = track[_T_NEW + 1]
     while int(track) != int(s) + 4 * STATE_WORDS:
-        r = track[_T_NEW] - track[_T_LAST]
-        x = track[_T_NEW + 1] - track[_T_LAST + 1]
-        track[_T_LAST] = track[_T_NEW]
-        track[_T_LAST + 1] = track[_T_NEW + 1]
-        r ^= r >> 31
-        x ^= x >> 31
-        track[_T_MOVES + slot] = _OUT_OF_SIGHT if lost else r + (x * 3 >> 3) if r > x else x + (r * 3 >> 3)
-        path = track[_T_MOVES] + track[_T_MOVES + 1] + track[_T_MOVES + 2] + track[_T_MOVES + 3]
-        if path < least:
-            least = path
-            m[_IMPEDANCE] = track[_T_NEW]
-            m[_IMPEDANCE + 1] = track[_T_NEW + 1]
-        track = ptr32(int(track) + 4 * _T_WORDS)
-    m[_MOVEMENT] = least
+        r = 0
+        x = 0
+        n = 0
+        while n < 2 * _POINTS:
+            away = track[n] - track[slot]
+            away ^= away >> 31
+            if away > r:
+                r = away
+            away = track[n + 1] - track[slot + 1]
+            away ^= away >> 31
+            if away > x:
+                x = away
+            n += 2
+        away = r + (x * 3 >> 3) if r > x else x + (r * 3 >> 3)
+        if away < m[_MOVEMENT]:
+            m[_MOVEMENT] = away
+            m[_IMPEDANCE] = track[slot]
+            m[_IMPEDANCE + 1] = track[slot + 1]
+        track = ptr32(int(track) + 8 * _POINTS)
 
 
 TASKS = ((measure, _STEP, 0), (settle, _STEP, 0))

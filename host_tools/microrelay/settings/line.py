@@ -30,7 +30,6 @@ class LineTables(PhaseTables):
                 compile_zones(self.distance, self.line, self.impedance, build)
         elif self.distance:
             raise ValueError("distance zones reach along a line; add the [line] table")
-        self.compile_vt_supervision(build)
 
     def compile_vt_supervision(self, build: Build) -> None:
         """After every table that may ask for voltages."""

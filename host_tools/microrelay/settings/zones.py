@@ -25,7 +25,6 @@ _HYSTERESIS = 0.05  # times the reach
 _LOWER_SIDE_RAD = math.radians(-15)
 _LEFT_SIDE = 0.5  # times the reach
 _MOST_RESISTANCE = 200  # times the line
-_EARLIEST_SAMPLES = {"kalman": 18, "fourier": 18}
 
 Side = tuple[complex, float]
 """An outward unit normal, and the distance from the origin in ohms."""
@@ -100,7 +99,6 @@ def compile_zones(zones: Sequence[Zone], line: Line, impedance: Impedance, build
     load_ohm, load_rad = impedance.load_wedge(line, build.system)
     build.put(
         _ELEMENT,
-        earliest=_EARLIEST_SAMPLES[impedance.phasors],
         load=min(round(load_ohm / unit_ohm(line, build.system)), 2 * layout.OUT_OF_SIGHT),
         load_slope=round(_Q8 * math.tan(load_rad)),
         zones=words,
