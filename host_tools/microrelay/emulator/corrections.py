@@ -23,18 +23,28 @@ class ClockedPio:
         self._clock = mcu.clock
         self._alarm = mcu.clock.create_alarm(self._run)
         self._cycle = 0
+        self._paused = False
         mcu.peripherals[_PIO_ADDRESSES[index]] = self
 
+    def pause(self) -> None:
+        """Stop the block's clock, which no real chip can do."""
+        self._paused = True
+
+    def resume(self) -> None:
+        self._run()
+        self._paused = False
+        self._plan()
+
     def _run(self) -> None:
-        pio = self._pio
         now = int(self._clock.nanos) // CYCLE_NS
-        pio.advance(now - self._cycle)
-        self._cycle = now
+        elapsed, self._cycle = now - self._cycle, now
+        if not self._paused:
+            self._pio.advance(elapsed)
         self._plan()
 
     def _plan(self) -> None:
         pio = self._pio
-        if pio.next_due_fp < _PIO_NEVER:
+        if pio.next_due_fp < _PIO_NEVER and not self._paused:
             cycles = max(1, (pio.next_due_fp - pio.cycle_fp + 255) >> 8)  # times are in 1/256 cycle
             self._alarm.schedule((self._cycle + cycles) * CYCLE_NS - self._clock.nanos)
 

@@ -15,7 +15,9 @@ def _volume(content: bytes | None) -> Any:
     context = UserContext(SIZE_BYTES)
     if content is not None:
         context.buffer[:] = content
-    return LittleFS(context, block_size=BLOCK_BYTES, block_count=SIZE_BYTES // BLOCK_BYTES, prog_size=256)
+    # Small writes leave no padding in the directories, which every import reads through several times.
+    sizes = {"read_size": 1, "prog_size": 1, "cache_size": 16, "lookahead_size": 64}
+    return LittleFS(context, block_size=BLOCK_BYTES, block_count=SIZE_BYTES // BLOCK_BYTES, **sizes)
 
 
 def pack(files: Mapping[str, bytes]) -> bytes:

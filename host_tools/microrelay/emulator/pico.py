@@ -69,8 +69,7 @@ class Pico:
         self.serial = corrections.UsbSerial(mcu, self.wake)
         self.flash = corrections.TimedFlash(mcu)
         corrections.mend_adc(mcu)
-        for index in range(len(mcu.pio)):
-            corrections.ClockedPio(mcu, index)
+        self.pio = [corrections.ClockedPio(mcu, index) for index in range(len(mcu.pio))]
         mcu.core.pc = _FLASH_ADDRESS
 
     @property

@@ -3,6 +3,7 @@ import io
 import urllib.error
 
 import pytest
+
 from microrelay.emulator import EmulatorUnavailable, image
 
 pytest.importorskip("rp2040py")

@@ -1,4 +1,5 @@
 import pytest
+
 from microrelay.emulator import Pico, run_snippet
 from microrelay.emulator.repl import enter_raw_repl, execute
 from microrelay.errors import TargetError

@@ -1,0 +1,127 @@
+"""A relay board on the bench: an emulated Pico with the firmware, a converter, and something on every pin."""
+
+from typing import Any, NamedTuple
+
+from microrelay.deploy.boards import KINDS
+from microrelay.emulator import probe
+from microrelay.emulator.ad7606 import Ad7606
+from microrelay.emulator.analog import AnalogInputs
+from microrelay.emulator.converter import Converter
+from microrelay.emulator.pico import Pico
+from microrelay.emulator.warm_start import WarmStart
+from microrelay.errors import InputError, TargetError
+from microrelay.link.client import Link
+
+# GPIO numbers, as on the wiring pages.
+OUTPUTS = {"trip": 16, "close": 17, "phase_a": 18, "phase_b": 19, "phase_c": 20, "healthy": 21}
+INPUTS = (10, 11, 12, 13)  # in the order of the bits of m[INPUTS]
+SERVICE_JUMPER = 15
+EARTH_FAULT_JUMPER = 22
+
+VARIANTS = ("pico-ad7606", "pico-adc", "pico-adc-earth")
+
+_SILENCE_S = 3.0  # of emulated time
+
+
+class Edge(NamedTuple):
+    time_s: float
+    high: bool
+
+
+class EmulatedBoard:
+    """`files` replaces what the flash holds, which is otherwise the firmware."""
+
+    def __init__(self, variant: str = VARIANTS[0], files: dict[str, bytes] | None = None) -> None:
+        self.pico = pico = Pico((firmware_for(variant) if files is None else files) | probe.FILES)
+        WarmStart(pico)
+        self.converter: Converter
+        if variant == "pico-ad7606":
+            self.converter = Ad7606(pico)
+        elif variant == "pico-adc":
+            self.converter = AnalogInputs(pico, ("ia", "ib", "ic"))
+        else:
+            self.converter = AnalogInputs(pico, ("ia", "in"))
+            self.ground(EARTH_FAULT_JUMPER)
+        self.edges: dict[str, list[Edge]] = {name: [] for name in OUTPUTS}
+        """Every change of each output since power was first applied."""
+        for name in OUTPUTS:
+            self._watch(name)
+
+    def _watch(self, name: str) -> None:
+        from rp2040py.gpio_pin import GPIOPinState
+
+        def on_change(state: Any, _: Any) -> None:
+            high = state in (GPIOPinState.HIGH, GPIOPinState.INPUT_PULL_UP)  # either can drive a transistor
+            if high != self.output(name):
+                self.edges[name].append(Edge(self.pico.time_s, high))
+                self.pico.wake()
+
+        self.pico.rp2040.gpio[OUTPUTS[name]].add_listener(on_change)
+
+    def output(self, name: str) -> bool:
+        return bool(self.edges[name]) and self.edges[name][-1].high
+
+    def ground(self, number: int, closed: bool = True) -> None:
+        """Close or open a contact between a pin and ground."""
+        pin = self.pico.rp2040.gpio[number]
+        if closed:
+            pin.set_input_value(False)
+        else:
+            pin.release_input()
+
+    def set_inputs(self, bits: int) -> None:
+        for bit, number in enumerate(INPUTS):
+            self.ground(number, bool(bits >> bit & 1))
+
+    def link(self, name: str = "emu") -> Link:
+        """A link to the relay, once it is sampling. Waiting for an answer is what makes time pass."""
+        pico, converter = self.pico, self.converter
+        start_s = pico.time_s
+
+        def sampling() -> bool:
+            return pico.serial.connected and len(converter.times_s) > 1 and converter.times_s[-2] > start_s
+
+        if not pico.run(_SILENCE_S, sampling):
+            raise TargetError(f"{name}: the relay did not start: {_last_words(bytes(pico.serial.received))}")
+        return Link(_Port(pico, name), name, retry_s=float("inf"), patience_s=float("inf"))
+
+
+def firmware_for(variant: str) -> dict[str, bytes]:
+    if variant not in VARIANTS:
+        raise InputError(f"--target emu:{variant}: the emulator's variants are {', '.join(VARIANTS)}")
+    return KINDS[variant.removesuffix("-earth")].files()
+
+
+def _last_words(output: bytes) -> str:
+    lines = output.rpartition(b"\x7e")[2].decode(errors="replace").splitlines()
+    said = [line.strip() for line in lines if not line.startswith(("MicroPython", 'Type "help', ">>>"))]
+    return "; ".join(said[-2:]) or "it printed nothing"
+
+
+class _Port:
+    """Loses nothing, so it needs no retries, and gives up by emulated time: a slow host is no failure."""
+
+    def __init__(self, pico: Pico, name: str) -> None:
+        self._pico = pico
+        self._name = name
+        self._recent = b""
+
+    @property
+    def in_waiting(self) -> int:
+        return len(self._pico.serial.received)
+
+    def write(self, data: bytes) -> int:
+        self._pico.serial.send(data)
+        return len(data)
+
+    def read(self, size: int) -> bytes:
+        pico, received = self._pico, self._pico.serial.received
+        resets = pico.resets
+        pico.run(_SILENCE_S, lambda: received or pico.resets != resets)
+        if not received:
+            what = "stopped answering" if pico.resets == resets else "reset itself"
+            raise TargetError(f"{self._name}: the board {what}: {_last_words(self._recent)}")
+        data = bytes(received[:size])
+        del received[:size]
+        self._recent = (self._recent + data)[-1000:]
+        return data

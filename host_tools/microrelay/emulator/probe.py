@@ -1,0 +1,98 @@
+"""Looks into the running relay's memory, as a debugger would, without taking any of its time."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from microrelay.deploy.boards import SERVICE_MARKER
+from microrelay.emulator import warm_start
+from microrelay.emulator.pico import Pico
+from microrelay.errors import TargetError
+from microrelay.firmware.constants import layout
+from microrelay.link.client import Link
+from microrelay.link.session import LogRow
+
+_MAP, _KERNELS, _HEAP, _OVERRUNS = range(0x71, 0x75)  # kinds of frame
+
+# MicroPython runs boot.py before main.py. This one adds those requests, and nothing to the sample path.
+FILES = warm_start.FILES | {
+    "boot.py": f"""
+import os
+if "{SERVICE_MARKER}" not in os.listdir():
+    import warm_start
+    warm_start.preload()
+    import probe
+""".encode(),
+    "probe.py": f"""
+import gc, json, sys
+from uctypes import addressof
+from relay.app import App
+
+def kernels(app):
+    found = {{}}
+    for name, module in sys.modules.items():
+        tasks = [task[0] for task in getattr(module, "TASKS", ())] + [getattr(module, "fetch", None)]
+        for key, value in module.__dict__.items() if any(tasks) else ():
+            if value and value in tasks:
+                found[name + "." + key] = id(value)
+    return json.dumps(found).encode()
+
+def memory_map(app):
+    engine = app.engine
+    states = {{name: (addressof(state), len(state)) for name, state in engine.states.items()}}
+    states[""] = (engine.address, len(engine.m))
+    return json.dumps(states).encode()
+
+def heap(_):
+    gc.collect()
+    return str(gc.mem_free()).encode()
+
+def run(app, original=App.run):
+    app.server.handlers[{_MAP}] = lambda _: memory_map(app)
+    app.server.handlers[{_HEAP}] = heap
+    app.server.handlers[{_KERNELS}] = lambda _: kernels(app)
+    app.server.handlers[{_OVERRUNS}] = lambda _: str(app.board.overruns()).encode()
+    original(app)
+
+App.run = run
+""".encode(),
+}
+
+_CODE_WORD = 3  # of a native function's object: its type, context, children, and then its code
+
+
+def free_heap(link: Link) -> int:
+    """Bytes, after a collection."""
+    return int(link.request(_HEAP))
+
+
+def overruns(link: Link) -> int:
+    return int(link.request(_OVERRUNS))
+
+
+def kernel_addresses(pico: Pico, link: Link) -> dict[int, str]:
+    """Each loaded kernel's name, by the address of its first instruction."""
+    objects: dict[str, int] = json.loads(link.request(_KERNELS))
+    return {pico.words(at, 4)[_CODE_WORD]: name for name, at in objects.items()}
+
+
+class Probe:
+    """The engine's memory as it lies now. Other settings need a new probe."""
+
+    def __init__(self, pico: Pico, link: Link) -> None:
+        found: dict[str, Any] = json.loads(link.request(_MAP))
+        self._states = {name: pico.words(*place) for name, place in found.items()}
+        self.m = self._states[""]
+
+    def places(self, traced: Sequence[str]) -> list[tuple[memoryview, int]]:
+        """Where to read words named as the link names them: "40", or "elements.distance:3"."""
+        return [(self._states[owner], int(word)) for owner, _, word in (n.rpartition(":") for n in traced)]
+
+    def log_rows(self, first: int) -> tuple[list[LogRow], int]:
+        """The event log from row `first`, and the number of the next."""
+        m = self.m
+        head = m[layout.LOG_HEAD]
+        if head - first > layout.LOG_ROWS:
+            raise TargetError(f"emu: {head - first - layout.LOG_ROWS} events were overwritten unread")
+        starts = (layout.LOG + 3 * (number % layout.LOG_ROWS) for number in range(first, head))
+        return [LogRow(m[at], m[at + 1] >> 24, m[at + 1] & 0xFFFFFF, m[at + 2]) for at in starts], head
