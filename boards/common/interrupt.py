@@ -43,7 +43,8 @@ S_CLEAR = const(19)  # the same to lower them
 S_CLEAR_SHIFT = const(20)
 S_READ = const(21)  # register that reads pins, and the bit in it of the first input
 S_READ_SHIFT = const(22)
-S_WORDS = const(23)
+S_HELD = const(23)  # pins held high
+S_WORDS = const(24)
 
 
 def handler(state: int, fetch, process, plan):
@@ -87,7 +88,7 @@ def handler(state: int, fetch, process, plan):
             levels = m[_STATUS] & _STATUS_PINS
             if not m[_HEALTH]:
                 levels |= _HEALTHY_PIN
-            levels &= s[S_ALLOWED]
+            levels = levels & s[S_ALLOWED] | s[S_HELD]
             if levels != s[S_LEVELS]:
                 s[S_LEVELS] = levels
                 ptr32(s[S_SET])[0] = levels << s[S_SET_SHIFT]
@@ -99,7 +100,7 @@ def handler(state: int, fetch, process, plan):
 @micropython.viper
 def drive(s: ptr32, levels: int):
     """Set the output pins from the main loop."""
-    levels &= s[S_ALLOWED]
+    levels = levels & s[S_ALLOWED] | s[S_HELD]
     s[S_LEVELS] = levels
     ptr32(s[S_SET])[0] = levels << s[S_SET_SHIFT]
     ptr32(s[S_CLEAR])[0] = (levels ^ ALL_PINS) << s[S_CLEAR_SHIFT]

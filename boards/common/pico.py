@@ -22,6 +22,7 @@ SERVICE_PIN = const(15)  # grounded at power-up, it keeps the relay from startin
 _SIO_GPIO_IN = const(0xD0000004)
 _SIO_GPIO_OUT_SET = const(0xD0000014)
 _SIO_GPIO_OUT_CLR = const(0xD0000018)
+_WATCHDOG_REASON = const(0x40058008)
 _TIMER_RAWL = const(0x40054028)
 _PIO0_SM0_CLKDIV = const(0x502000C8)
 _DMA = const(0x50000000)
@@ -46,6 +47,11 @@ def take_pins() -> None:
 def grounded(number: int) -> bool:
     pin = Pin(number, Pin.IN, Pin.PULL_UP)
     return not any(pin.value() for _ in range(8))  # the pull-up takes a microsecond or so
+
+
+def bitten() -> bool:
+    """`machine.reset_cause` cannot tell: `machine.reset` works through the watchdog too."""
+    return bool(mem32[_WATCHDOG_REASON] & 1)
 
 
 def pacer_divider(rate_hz: int) -> int:

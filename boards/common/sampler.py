@@ -5,6 +5,7 @@ A driver subclasses `SampledBoard`, and supplies the registers and `_arm`, `_rel
 
 from array import array
 
+import machine
 from micropython import const
 from uctypes import addressof
 
@@ -34,6 +35,7 @@ class SampledBoard(Board):
         self._ring = bytearray(2 * inputs * layout.CYCLE * self.ring_cycles)
         self._rows = array("i", [0] * (inputs * row_words))
         self._calibration = [(UNITY_GAIN, 0)] * len(CHANNELS)
+        self._watchdog: machine.WDT | None = None
         self._period_us = 0
         self._seen = (0, 0)  # the ticks and the place in the ring when `fault` last looked
         self._state = s = array("I", [0] * i.S_WORDS)
@@ -67,24 +69,24 @@ class SampledBoard(Board):
         self._release(i.handler(addressof(s), self._fetch, inject or step, engine.plan))
 
     def stop(self) -> None:
-        """Stop taking samples, with every output off: a relay that is not sampling is not healthy."""
+        """Every output that `block` does not hold goes off: a relay that is not sampling is not healthy."""
         self._halt()
         self._period_us = 0
         i.drive(self._state, 0)
 
-    def block(self, status_bits: int) -> None:
-        """Hold the pins of these bits of m[STATUS] low, from now until the next call."""
+    def block(self, low_bits: int, high_bits: int = 0) -> None:
+        """A pin that is let go of changes with the next sample, so a latched trip does not blink."""
+        s = self._state
         with no_samples:
-            self._state[i.S_ALLOWED] = i.ALL_PINS & ~(status_bits & _STATUS_PINS)
-            i.drive(self._state, self._state[i.S_LEVELS])
+            s[i.S_ALLOWED] = i.ALL_PINS & ~(low_bits & _STATUS_PINS)
+            s[i.S_HELD] = high_bits & _STATUS_PINS
+            i.drive(s, s[i.S_LEVELS])
 
     def show(self, m) -> None:
-        """Drive the pins from `m` now: for when no sample will come to do it."""
         with no_samples:
             i.drive(self._state, m[layout.STATUS] & _STATUS_PINS | (0 if m[layout.HEALTH] else _HEALTHY_PIN))
 
     def calibrate(self, gains: "list[int]", offsets: "list[int]") -> None:
-        """From the next sample, count = (raw - offset) × gain / UNITY_GAIN, for each of the eight channels."""
         if not len(gains) == len(offsets) == len(CHANNELS):
             raise ValueError("calibration needs %d gains and offsets" % len(CHANNELS))
         if max(map(abs, gains)) > MOST_GAIN or max(map(abs, offsets)) > MOST_OFFSET:
@@ -94,7 +96,6 @@ class SampledBoard(Board):
             self._write_rows()
 
     def overruns(self) -> int:
-        """Times since power-up that frames were overwritten before they were read."""
         return self._state[i.S_OVERRUNS]
 
     def take_gap_us(self) -> int:
@@ -119,6 +120,13 @@ class SampledBoard(Board):
         if frame == self._seen[1]:
             return "absent"
         return "stuck" if self._stuck() else None
+
+    def watch(self, timeout_ms: int) -> None:
+        self._watchdog = machine.WDT(timeout=timeout_ms)
+
+    def feed(self) -> None:
+        if self._watchdog:
+            self._watchdog.feed()
 
     def _repeated_frame(self) -> "bytes | None":
         """The frame, if every one of the last whole cycle was the same, as no working converter's are."""

@@ -1,4 +1,4 @@
-"""A Raspberry Pi Pico with an AD7606: eight channels at one instant, read by PIO. README.md has the wiring."""
+"""A Pico with an AD7606: eight channels at one instant, read by PIO. README.md has the wiring."""
 
 import time
 
@@ -127,7 +127,7 @@ class Driver(SampledBoard):
         self._reader = rp2.StateMachine(1)
         super().__init__(8, fetch, _ROW_WORDS, self._dma.registers())
         port = pico.UsbPort()
-        self.receive, self.send = port.receive, port.send
+        self.receive, self.send, self.bitten = port.receive, port.send, pico.bitten
 
     def _write_rows(self) -> None:
         for channel, (gain, offset) in enumerate(self._calibration):

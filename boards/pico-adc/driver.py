@@ -74,7 +74,7 @@ class Driver(MultiplexedBoard):
         self._pacer = rp2.StateMachine(0)
         super().__init__(self.channels, self._dma.registers())
         port = pico.UsbPort()
-        self.receive, self.send = port.receive, port.send
+        self.receive, self.send, self.bitten = port.receive, port.send, pico.bitten
 
     def _arm(self, rate_hz: int) -> None:
         pico.pacer(_pace, rate_hz)

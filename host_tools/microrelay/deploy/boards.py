@@ -5,6 +5,7 @@ from pathlib import Path
 
 from microrelay.errors import InputError
 from microrelay.paths import BOARDS, FIRMWARE
+from microrelay.thumb import with_twins
 
 LIBRARY = "lib"  # on MicroPython's path, and where mip installs
 PACKAGES = ("relay", "hardware")
@@ -27,11 +28,11 @@ class BoardKind:
         paths = [BOARDS / "common" / f"{module}.py" for module in sorted(_EVERY_BOARD + self.common)]
         return {f"hardware/{path.name}": path for path in [*paths, BOARDS / self.name / "driver.py"]}
 
-    def files(self) -> dict[str, bytes]:
-        """The source of everything that goes on the board, by its path there."""
+    def files(self, twins: bool = True) -> dict[str, bytes]:
+        """The source of everything that goes on the board, by its path there; kernels in Thumb, or viper."""
         sources = core_sources() | self.driver_sources()
         library = {f"{LIBRARY}/{name}": path.read_bytes() for name, path in sources.items()}
-        return library | {"main.py": (FIRMWARE / "main.py").read_bytes()}
+        return (with_twins(library) if twins else library) | {"main.py": (FIRMWARE / "main.py").read_bytes()}
 
 
 KINDS = {

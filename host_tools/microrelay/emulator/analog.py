@@ -23,7 +23,7 @@ class AnalogInputs(Converter):
         self._columns = [CHANNELS.index(name) for name in channels]
         self._random = random.Random(0)
         self._before: Frame = (0,) * 8
-        self._now = self._before
+        self._now: Frame = self._before
         self._adc = adc = pico.rp2040.adc
         self._convert, adc.on_adc_read = adc.on_adc_read, self._on_read
         self._write, adc.write_uint32 = adc.write_uint32, self._on_write

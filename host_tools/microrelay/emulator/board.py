@@ -86,10 +86,10 @@ class EmulatedBoard:
         return Link(_Port(pico, name), name, retry_s=float("inf"), patience_s=float("inf"))
 
 
-def firmware_for(variant: str) -> dict[str, bytes]:
+def firmware_for(variant: str, twins: bool = True) -> dict[str, bytes]:
     if variant not in VARIANTS:
         raise InputError(f"--target emu:{variant}: the emulator's variants are {', '.join(VARIANTS)}")
-    return KINDS[variant.removesuffix("-earth")].files()
+    return KINDS[variant.removesuffix("-earth")].files(twins)
 
 
 def _last_words(output: bytes) -> str:

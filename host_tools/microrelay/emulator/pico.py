@@ -54,6 +54,8 @@ class Pico:
         self._deadline = self.clock.create_alarm(self.wake)
         self._reboot = self.clock.create_alarm(lambda: self._reset(from_watchdog=True))
         self.resets = 0
+        self.observer: Callable[[], None] = lambda: None
+        """Called wherever `run` looks at its condition. It may step the processor itself."""
 
         mcu.simulator = self
         mcu.logger = _Quiet()
@@ -92,6 +94,7 @@ class Pico:
                 return False
             self.stopped = False
             self._execute_batch(self, 1)
+            self.observer()
         self._deadline.cancel()
         return True
 

@@ -18,7 +18,7 @@ _MAP, _KERNELS, _HEAP, _OVERRUNS = range(0x71, 0x75)  # kinds of frame
 FILES = warm_start.FILES | {
     "boot.py": f"""
 import os
-if "{SERVICE_MARKER}" not in os.listdir():
+if "main.py" in os.listdir() and "{SERVICE_MARKER}" not in os.listdir():
     import warm_start
     warm_start.preload()
     import probe
@@ -27,14 +27,15 @@ if "{SERVICE_MARKER}" not in os.listdir():
 import gc, json, sys
 from uctypes import addressof
 from relay.app import App
+from relay.dispatch import entry
 
 def kernels(app):
     found = {{}}
     for name, module in sys.modules.items():
-        tasks = [task[0] for task in getattr(module, "TASKS", ())] + [getattr(module, "fetch", None)]
-        for key, value in module.__dict__.items() if any(tasks) else ():
+        tasks = [task[0] for task in getattr(module, "TASKS", ())]
+        for key, value in module.__dict__.items() if tasks else ():
             if value and value in tasks:
-                found[name + "." + key] = id(value)
+                found[name + "." + key] = (entry(value), id(value))
     return json.dumps(found).encode()
 
 def memory_map(app):
@@ -72,8 +73,11 @@ def overruns(link: Link) -> int:
 
 def kernel_addresses(pico: Pico, link: Link) -> dict[int, str]:
     """Each loaded kernel's name, by the address of its first instruction."""
-    objects: dict[str, int] = json.loads(link.request(_KERNELS))
-    return {pico.words(at, 4)[_CODE_WORD]: name for name, at in objects.items()}
+    found: dict[str, list[int]] = json.loads(link.request(_KERNELS))
+    return {
+        twin & ~1 or pico.words(viper, 4)[_CODE_WORD]: name.removeprefix("relay.")
+        for name, (twin, viper) in found.items()
+    }
 
 
 class Probe:

@@ -1,0 +1,112 @@
+"""Plays a run of faults into the emulated board, and sums up what its interrupt took."""
+
+from dataclasses import asdict, dataclass
+from statistics import fmean
+from typing import Any
+
+from microrelay.bench.baseline import baseline_cycles
+from microrelay.bench.profiler import Interrupt, Profiler
+from microrelay.emulator import CLOCK_HZ, probe
+from microrelay.emulator.board import firmware_for
+from microrelay.paths import FIRMWARE
+from microrelay.relay import Relay
+from microrelay.settings import Settings
+from microrelay.signals import State, play_states
+from microrelay.targets.emu import EmuTarget
+from microrelay.waveforms import Waveforms
+
+EVERYTHING = FIRMWARE.parent / "examples/settings/everything.toml"
+BOARD = "board: entry, converter, pins"
+DISPATCH = "dispatch"
+
+
+@dataclass(frozen=True)
+class KernelCycles:
+    worst: int
+    mean: int
+    """Over all samples, also those in which it does not run."""
+    in_worst_sample: int
+
+
+@dataclass(frozen=True)
+class Bench:
+    target: str
+    interpreter: str
+    board: str
+    kernel_form: str
+    samples: int
+    clock_hz: int
+    period_cycles: int
+    worst_cycles: int
+    mean_cycles: int
+    baseline_cycles: int
+    overruns: int
+    """Interrupts that outlasted a period, and losses from the ring."""
+    free_heap_bytes: int
+    tripped_by: list[str]
+    kernels: dict[str, KernelCycles]
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def faults(settings: Settings) -> Waveforms:
+    """Load, an earth fault that spreads to all phases near full scale, then a dead line.
+
+    The frequency is 1% high, so that the corrections for it are at work too.
+    """
+    system = settings.system
+    ct_a, hz = system.ct_primary_a, 1.01 * system.frequency_hz
+    steps: list[tuple[float, dict[str, Any]]] = [
+        (6, {"current_a": 0.5 * ct_a, "lag_deg": 20}),
+        (2, {"current_a": 8 * ct_a, "lag_deg": 70, "voltage_pu": 0.3, "fault": "AG", "offset_ms": 40}),
+        (2, {"current_a": 18 * ct_a, "lag_deg": 75, "voltage_pu": 0.4, "offset_ms": 40}),
+        (1.5, {"current_a": 0, "voltage_pu": 0}),
+    ]
+    states = [State(duration_s=cycles / hz, frequency_hz=hz, **values) for cycles, values in steps]
+    return play_states(states, voltage_kv=system.voltage_kv or 20, nominal_hz=system.frequency_hz)
+
+
+def run_bench(settings: Settings, board: str = "pico-ad7606", *, twins: bool = True) -> Bench:
+    target = EmuTarget(f"emu:{board}", files=firmware_for(board, twins))
+    pico, link = target.board.pico, target.session.link
+    with Relay(target) as relay, relay.inject(settings) as run:
+        profiler = Profiler(pico, probe.kernel_addresses(pico, link))
+        waveforms = faults(settings)
+        run.feed(waveforms)
+        interrupts = [found for found in profiler.interrupts if found.kernels][-len(waveforms) :]
+        if board != "pico-ad7606":  # the first catches up with the cycle in which the bias was found
+            interrupts = interrupts[-(len(waveforms) - 2 * settings.rate_hz // settings.system.frequency_hz) :]
+        result = run.result()
+        lost, free_bytes = probe.overruns(link), probe.free_heap(link)
+    period = round(CLOCK_HZ / settings.rate_hz)
+    return Bench(
+        target="emu",
+        interpreter=relay.info.interpreter,
+        board=relay.info.board,
+        kernel_form="thumb" if twins else "viper",
+        samples=len(interrupts),
+        clock_hz=CLOCK_HZ,
+        period_cycles=period,
+        worst_cycles=max(found.total for found in interrupts),
+        mean_cycles=round(fmean(found.total for found in interrupts)),
+        baseline_cycles=baseline_cycles(),
+        overruns=lost + sum(found.total > period for found in interrupts),
+        free_heap_bytes=free_bytes,
+        tripped_by=list(result.tripped_by),
+        kernels=_by_kernel(interrupts),
+    )
+
+
+def _by_kernel(interrupts: list[Interrupt]) -> dict[str, KernelCycles]:
+    """The parts of each interrupt add up to its total."""
+    parts = [
+        {BOARD: found.total - found.engine, DISPATCH: found.engine - found.kernels.total(), **found.kernels}
+        for found in interrupts
+    ]
+    worst = max(parts, key=lambda part: sum(part.values()))
+    columns = {name: [part.get(name, 0) for part in parts] for name in {n: 0 for part in parts for n in part}}
+    return {
+        name: KernelCycles(max(column), round(fmean(column)), worst.get(name, 0))
+        for name, column in columns.items()
+    }
