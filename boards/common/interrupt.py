@@ -10,13 +10,16 @@ from micropython import const
 
 _COUNT_MASK = const(0x3FFFFFFF)
 _STATUS = const(6)
+_OPERATES = const(8)
 _INPUTS = const(13)
 _HEALTH = const(47)
+_BREAKER_FAILURE = const(1 << 15)
 
 # The output pins are consecutive, in the order of these bits; so are the input pins, in that of m[INPUTS].
-_STATUS_PINS = const(0x1F)  # trip, close and the three phase flags, as in m[STATUS]
-_HEALTHY_PIN = const(0x20)
-ALL_PINS = const(0x3F)
+STATUS_PINS = const(0x1F)  # trip, close and the three phase flags, as in m[STATUS]
+HEALTHY_PIN = const(0x20)
+BACKUP_PIN = const(0x40)  # breaker failure, to trip the breaker upstream
+ALL_PINS = const(0x7F)
 _INPUT_PINS = const(0xF)  # each is pulled up, and active when its contact closes to ground
 
 # The interrupt's state. The first three words are what a `fetch` kernel needs.
@@ -85,9 +88,11 @@ def handler(state: int, fetch, process, plan):
                     s[S_FRAME] -= s[S_RING_BYTES]
             process(s[S_M], plan)
 
-            levels = m[_STATUS] & _STATUS_PINS
+            levels = m[_STATUS] & STATUS_PINS
+            if m[_OPERATES] & _BREAKER_FAILURE:
+                levels |= BACKUP_PIN
             if not m[_HEALTH]:
-                levels |= _HEALTHY_PIN
+                levels |= HEALTHY_PIN
             levels = levels & s[S_ALLOWED] | s[S_HELD]
             if levels != s[S_LEVELS]:
                 s[S_LEVELS] = levels

@@ -15,7 +15,7 @@ from . import interrupt as i
 
 CLOCK_HZ = const(125_000_000)
 
-FIRST_OUTPUT = const(16)  # GP16 to GP21: trip, close, phase A, B and C, healthy
+FIRST_OUTPUT = const(16)  # GP16 to GP22: trip, close, phase A, B and C, healthy, breaker failure
 FIRST_INPUT = const(10)  # GP10 to GP13: reset, breaker open, group bit 0 and bit 1
 SERVICE_PIN = const(15)  # grounded at power-up, it keeps the relay from starting
 
@@ -36,7 +36,7 @@ PACER_CYCLES = const(125)  # in a period of the pacing state machine
 
 def take_pins() -> None:
     """Outputs low, then inputs pulled up. `Pin` sets the level before the direction, so nothing pulses."""
-    for number in range(FIRST_OUTPUT, FIRST_OUTPUT + 6):
+    for number in range(FIRST_OUTPUT, FIRST_OUTPUT + 7):
         Pin(number, Pin.OUT, Pin.PULL_DOWN, value=0)
     for number in range(FIRST_INPUT, FIRST_INPUT + 4):
         Pin(number, Pin.IN, Pin.PULL_UP)

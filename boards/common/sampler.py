@@ -20,9 +20,6 @@ UNITY_GAIN = const(16384)  # gains are Q14
 MOST_GAIN = const(32767)  # with MOST_OFFSET, keeps (count - offset) × gain within 32 bits
 MOST_OFFSET = const(8192)
 
-_HEALTHY_PIN = const(0x20)
-_STATUS_PINS = const(0x1F)
-
 
 class SampledBoard(Board):
     features = ("converter", "pins")
@@ -78,13 +75,16 @@ class SampledBoard(Board):
         """A pin that is let go of changes with the next sample, so a latched trip does not blink."""
         s = self._state
         with no_samples:
-            s[i.S_ALLOWED] = i.ALL_PINS & ~(low_bits & _STATUS_PINS)
-            s[i.S_HELD] = high_bits & _STATUS_PINS
+            backup = i.BACKUP_PIN if low_bits & layout.TRIP else 0  # it too is a trip
+            s[i.S_ALLOWED] = i.ALL_PINS & ~(low_bits & i.STATUS_PINS | backup)
+            s[i.S_HELD] = high_bits & i.STATUS_PINS
             i.drive(s, s[i.S_LEVELS])
 
     def show(self, m) -> None:
         with no_samples:
-            i.drive(self._state, m[layout.STATUS] & _STATUS_PINS | (0 if m[layout.HEALTH] else _HEALTHY_PIN))
+            backup = i.BACKUP_PIN if m[layout.OPERATES] & layout.BREAKER_FAILURE else 0
+            healthy = 0 if m[layout.HEALTH] else i.HEALTHY_PIN
+            i.drive(self._state, m[layout.STATUS] & i.STATUS_PINS | backup | healthy)
 
     def calibrate(self, gains: "list[int]", offsets: "list[int]") -> None:
         if not len(gains) == len(offsets) == len(CHANNELS):

@@ -5,12 +5,17 @@ When the host asks for the board back, a marker file is left and the chip is res
 board stays at its REPL with no watchdog. `microrelay flash` removes it only when every file is in place.
 """
 
+import gc
 import os
 
 import machine
 import micropython
 
 MARKER = "servicing"
+
+# Left alone, MicroPython collects only when the heap is full. By then what it keeps is strewn all over,
+# and the ring and the recorder find no room in one piece.
+gc.threshold(32768)
 
 
 def run() -> None:
@@ -27,7 +32,9 @@ def run() -> None:
     micropython.alloc_emergency_exception_buf(128)  # so that an exception in the interrupt can say where
     board = driver.Driver()
     try:
-        App(board).run()
+        app = App(board)
+        gc.threshold(-1)
+        app.run()
     finally:  # after a crash, the watchdog restarts the relay
         board.block(0)
         board.stop()

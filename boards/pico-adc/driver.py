@@ -12,7 +12,7 @@ from . import pico
 from .multiplexed import MultiplexedBoard
 
 _FIRST_ANALOG_PIN = const(26)
-_EARTH_FAULT_PIN = const(22)  # grounded, it makes the second input `in`
+_EARTH_FAULT_PIN = const(14)  # grounded, it makes the second input `in`
 
 _ADC_CS = const(0x4004C000)
 _ADC_FCS = const(0x4004C008)

@@ -12,20 +12,21 @@ import pyb
 import stm
 from machine import Pin
 from micropython import const
-from relay.board import CHANNELS
 from stm import mem32
 from uctypes import addressof
+
+from relay.board import CHANNELS
 
 from . import interrupt as i
 from .multiplexed import MultiplexedBoard
 
 # Not Y9, Y10, X9 or X10 for an output: they are the I2C pins, which the board pulls up.
-_OUTPUT_PINS = ("X19", "X20", "X21", "X22", "X11", "X12")  # PC0 to PC5
+_OUTPUT_PINS = ("X19", "X20", "X21", "X22", "X11", "X12", "Y1")  # PC0 to PC6
 _FIRST_OUTPUT = const(0)
 _INPUT_PINS = ("Y5", "Y6", "Y7", "Y8")  # PB12 to PB15
 _FIRST_INPUT = const(12)
 _ANALOG_PINS = ("X1", "X2", "X3", "X4", "X5", "X6", "X7", "X8")  # PA0 to PA7: channels 0 to 7
-_SERVICE_PIN = "Y1"
+_SERVICE_PIN = "Y2"
 
 # The `stm` module has no names for these.
 _ADC_CCR = const(0x40012304)
@@ -78,7 +79,9 @@ class Driver(MultiplexedBoard):
             Pin(name, Pin.ANALOG)
         self._pacer = pyb.Timer(2)
         self._microseconds = pyb.Timer(5)
-        self._microseconds.init(prescaler=self._microseconds.source_freq() // 1_000_000 - 1, period=0x3FFFFFFF)
+        self._microseconds.init(
+            prescaler=self._microseconds.source_freq() // 1_000_000 - 1, period=0x3FFFFFFF
+        )
         registers = {
             i.S_REMAINING: _DMA2_S0NDTR,
             i.S_CLOCK: stm.TIM5 + stm.TIM_CNT,

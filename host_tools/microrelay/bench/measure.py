@@ -8,14 +8,12 @@ from microrelay.bench.baseline import baseline_cycles
 from microrelay.bench.profiler import Interrupt, Profiler
 from microrelay.emulator import CLOCK_HZ, probe
 from microrelay.emulator.board import firmware_for
-from microrelay.paths import FIRMWARE
 from microrelay.relay import Relay
 from microrelay.settings import Settings
 from microrelay.signals import State, play_states
 from microrelay.targets.emu import EmuTarget
 from microrelay.waveforms import Waveforms
 
-EVERYTHING = FIRMWARE.parent / "examples/settings/everything.toml"
 BOARD = "board: entry, converter, pins"
 DISPATCH = "dispatch"
 
@@ -43,7 +41,8 @@ class Bench:
     overruns: int
     """Interrupts that outlasted a period, and losses from the ring."""
     free_heap_bytes: int
-    tripped_by: list[str]
+    signals: list[str]
+    """Those that the faults raised."""
     kernels: dict[str, KernelCycles]
 
     def to_json(self) -> dict[str, Any]:
@@ -68,7 +67,7 @@ def faults(settings: Settings) -> Waveforms:
 
 
 def run_bench(settings: Settings, board: str = "pico-ad7606", *, twins: bool = True) -> Bench:
-    target = EmuTarget(f"emu:{board}", files=firmware_for(board, twins))
+    target = EmuTarget(f"emu:{board}", files=firmware_for(board, twins), expect=settings)
     pico, link = target.board.pico, target.session.link
     with Relay(target) as relay, relay.inject(settings) as run:
         profiler = Profiler(pico, probe.kernel_addresses(pico, link))
@@ -76,8 +75,9 @@ def run_bench(settings: Settings, board: str = "pico-ad7606", *, twins: bool = T
         run.feed(waveforms)
         interrupts = [found for found in profiler.interrupts if found.kernels][-len(waveforms) :]
         if board != "pico-ad7606":  # the first catches up with the cycle in which the bias was found
-            interrupts = interrupts[-(len(waveforms) - 2 * settings.rate_hz // settings.system.frequency_hz) :]
-        result = run.result()
+            interrupts = interrupts[
+                -(len(waveforms) - 2 * settings.rate_hz // settings.system.frequency_hz) :
+            ]
         lost, free_bytes = probe.overruns(link), probe.free_heap(link)
     period = round(CLOCK_HZ / settings.rate_hz)
     return Bench(
@@ -93,7 +93,7 @@ def run_bench(settings: Settings, board: str = "pico-ad7606", *, twins: bool = T
         baseline_cycles=baseline_cycles(),
         overruns=lost + sum(found.total > period for found in interrupts),
         free_heap_bytes=free_bytes,
-        tripped_by=list(result.tripped_by),
+        signals=sorted({event.signal for event in run.events if event.state}),
         kernels=_by_kernel(interrupts),
     )
 

@@ -21,7 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="pico-ad7606",
         help="default: pico-ad7606; the others need --settings that fit their inputs",
     )
-    parser.add_argument("--viper", action="store_true", help="the kernels as viper, as mip installs the source")
+    parser.add_argument(
+        "--viper", action="store_true", help="the kernels as viper, as mip installs the source"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -38,7 +40,9 @@ def _table(bench: "Bench") -> str:
     width = max(map(len, bench.kernels))
 
     def row(name: str, *cells: object) -> str:
-        return f"{name:<{width}}" + "".join(f"{cell:>17,}" if isinstance(cell, int) else f"{cell:>17}" for cell in cells)
+        return f"{name:<{width}}" + "".join(
+            f"{cell:>17,}" if isinstance(cell, int) else f"{cell:>17}" for cell in cells
+        )
 
     lines = [
         f"{bench.board}, emulated at {bench.clock_hz / 1e6:g} MHz; {bench.interpreter}; "

@@ -3,22 +3,25 @@
 from typing import Any, NamedTuple
 
 from microrelay.deploy.boards import KINDS
-from microrelay.emulator import probe
+from microrelay.emulator import probe, warm_start
 from microrelay.emulator.ad7606 import Ad7606
 from microrelay.emulator.analog import AnalogInputs
 from microrelay.emulator.converter import Converter
 from microrelay.emulator.pico import Pico
-from microrelay.emulator.warm_start import WarmStart
 from microrelay.errors import InputError, TargetError
 from microrelay.link.client import Link
+from microrelay.paths import FIRMWARE
+from microrelay.settings import Settings, load_settings
 
 # GPIO numbers, as on the wiring pages.
-OUTPUTS = {"trip": 16, "close": 17, "phase_a": 18, "phase_b": 19, "phase_c": 20, "healthy": 21}
+_OUTPUTS = ("trip", "close", "phase_a", "phase_b", "phase_c", "healthy", "breaker_failure")
+OUTPUTS = {name: 16 + index for index, name in enumerate(_OUTPUTS)}
 INPUTS = (10, 11, 12, 13)  # in the order of the bits of m[INPUTS]
 SERVICE_JUMPER = 15
-EARTH_FAULT_JUMPER = 22
+EARTH_FAULT_JUMPER = 14
 
 VARIANTS = ("pico-ad7606", "pico-adc", "pico-adc-earth")
+EVERYTHING = FIRMWARE.parent / "examples/settings/everything.toml"
 
 _SILENCE_S = 3.0  # of emulated time
 
@@ -29,11 +32,19 @@ class Edge(NamedTuple):
 
 
 class EmulatedBoard:
-    """`files` replaces what the flash holds, which is otherwise the firmware."""
-
-    def __init__(self, variant: str = VARIANTS[0], files: dict[str, bytes] | None = None) -> None:
-        self.pico = pico = Pico((firmware_for(variant) if files is None else files) | probe.FILES)
-        WarmStart(pico)
+    def __init__(
+        self,
+        variant: str = VARIANTS[0],
+        files: dict[str, bytes] | None = None,
+        expect: Settings | None = None,
+    ) -> None:
+        """`files` takes the place of the firmware. Settings like `expect` will load the sooner."""
+        if expect is None and variant == VARIANTS[0]:
+            expect = load_settings(EVERYTHING)
+        expected = {name for build in expect.builds for name in build.sections} if expect else set()
+        files = firmware_for(variant) if files is None else files
+        self.pico = pico = Pico(files | probe.FILES | warm_start.files(expected))
+        warm_start.WarmStart(pico)
         self.converter: Converter
         if variant == "pico-ad7606":
             self.converter = Ad7606(pico)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from microrelay.deploy.boards import SERVICE_MARKER
-from microrelay.emulator import warm_start
 from microrelay.emulator.pico import Pico
 from microrelay.errors import TargetError
 from microrelay.firmware.constants import layout
@@ -15,7 +14,7 @@ from microrelay.link.session import LogRow
 _MAP, _KERNELS, _HEAP, _OVERRUNS = range(0x71, 0x75)  # kinds of frame
 
 # MicroPython runs boot.py before main.py. This one adds those requests, and nothing to the sample path.
-FILES = warm_start.FILES | {
+FILES = {
     "boot.py": f"""
 import os
 if "main.py" in os.listdir() and "{SERVICE_MARKER}" not in os.listdir():
@@ -34,7 +33,7 @@ def kernels(app):
     for name, module in sys.modules.items():
         tasks = [task[0] for task in getattr(module, "TASKS", ())]
         for key, value in module.__dict__.items() if tasks else ():
-            if value and value in tasks:
+            if type(value) is type(tasks[0]) and value in tasks:
                 found[name + "." + key] = (entry(value), id(value))
     return json.dumps(found).encode()
 

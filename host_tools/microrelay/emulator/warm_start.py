@@ -9,6 +9,7 @@ import contextlib
 import hashlib
 import struct
 import zlib
+from collections.abc import Iterable
 
 from microrelay.deploy.compiler import write_whole
 from microrelay.emulator import filesystem
@@ -22,8 +23,7 @@ _TIMER_RAWL = 0x28
 _HEADER = struct.Struct("<18I")  # the timer, the flags, and r0 to r15
 _MOST_KEPT = 20
 
-FILES = {
-    "warm_start.py": f"""
+_SOURCE = f"""
 import machine, rp2, vfs
 
 def preload():
@@ -31,14 +31,18 @@ def preload():
     try:
         import hardware.startup, hardware.driver, relay.app
         from relay.catalogue import ALWAYS
-        for name in ALWAYS:
+        for name in ALWAYS + expected:
             __import__("relay." + name)
         machine.mem32[{_ADDRESS}] = {_AFTER}
     finally:
         vfs.umount("/")
         vfs.mount(vfs.VfsLfs2(rp2.Flash(), progsize=256), "/")
-""".encode()
-}
+"""
+
+
+def files(expected: Iterable[str]) -> dict[str, bytes]:
+    """What the board needs for this. It imports the `expected` elements early, rather than with settings."""
+    return {"warm_start.py": f"expected = {tuple(sorted(expected))!r}{_SOURCE}".encode()}
 
 
 class WarmStart:

@@ -18,6 +18,7 @@ from microrelay.errors import InputError, TargetError
 from microrelay.firmware.constants import layout
 from microrelay.link.client import commands
 from microrelay.link.session import Counts, LogRow, Words
+from microrelay.settings import Settings
 from microrelay.targets.base import Target
 from microrelay.targets.state import hold
 
@@ -27,14 +28,21 @@ _PATIENCE_S = 4.0  # of emulated time, for that many
 
 
 class EmuTarget(Target):
-    def __init__(self, name: str, state: Path | None = None, files: dict[str, bytes] | None = None) -> None:
-        """`files` takes the place of the firmware."""
+    def __init__(
+        self,
+        name: str,
+        state: Path | None = None,
+        files: dict[str, bytes] | None = None,
+        expect: Settings | None = None,
+    ) -> None:
+        """`files` and `expect` are as for `EmulatedBoard`."""
         variant = name.partition(":")[2] or VARIANTS[0]
         files = firmware_for(variant) if files is None else files
         with contextlib.ExitStack() as cleanup:
             self._data = cleanup.enter_context(hold(state)) if state else None
             stored = [path for path in self._data.iterdir() if path.is_file()] if self._data else []
-            self.board = EmulatedBoard(variant, files | {_DATA + p.name: p.read_bytes() for p in stored})
+            files = files | {_DATA + path.name: path.read_bytes() for path in stored}
+            self.board = EmulatedBoard(variant, files, expect)
             super().__init__(name, self.board.link(name))
             self.probe = Probe(self.board.pico, self.session.link)
             self._cleanup = cleanup.pop_all()
