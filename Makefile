@@ -8,7 +8,8 @@ TARGET ?= /dev/ttyACM0
 .PHONY: demo test lint flash clean
 
 demo: $(READY)
-	$(BIN)/python examples/demo.py out/demo.png
+	mkdir -p out
+	$(BIN)/microrelay test examples/plans/demo.toml --plot out/demo.png
 
 test: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile

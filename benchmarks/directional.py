@@ -94,6 +94,17 @@ def operates_from(relay: Relay, source: Callable[[int, float], Case], count: int
     return np.array(found)
 
 
+def compare_forms(relay: Relay, count: int) -> None:
+    ahead = [simulated(seed, 3).waveforms for seed in range(count)]
+    nominal = [simulated(seed, 5, ahead=False, clears=True).waveforms for seed in range(count)]
+    harsh = [hostile(seed, ahead=False, clears=True).waveforms for seed in range(count)]
+    for form in ("combined", "raw", "cosine", "sine", "coarse-inductive", "ultra-fast", "ultra-fast-cosine"):
+        chosen = settings(stage("I>>", "forward"), form=form)
+        times = [(relay.replay(case, chosen).trip_ms or np.inf) - AT_MS for case in ahead]
+        false = [sum(relay.replay(case, chosen).trip for case in cases) for cases in (nominal, harsh)]
+        print(f"{form}: {np.median(times):.1f} / {max(times):.1f} ms; false trips {false} in {count} each")
+
+
 def _report(title: str, failures: list[str], count: int) -> None:
     kinds = Counter(failure.split(",")[0].split(" at ")[0] for failure in failures)
     print(f"{title}: {len(failures)} failures in {count} {dict(kinds) or ''}", *failures[:12], sep="\n  ")
@@ -114,6 +125,8 @@ def main() -> int:
                 times = trip_times_ms(relay, source, multiple, args.count // 5)
                 least, median, worst = times.min(), np.median(times), times.max()
                 print(f"{source.__name__} at {multiple}x: {least:.1f} / {median:.1f} / {worst:.1f} ms")
+        if "forms" in args.parts:
+            compare_forms(relay, args.count // 25)
         if "overreach" in args.parts:
             least = operates_from(relay, injected, args.count // 25).min()
             print(f"transient overreach: {100 * (1 - least):.1f}%")

@@ -81,6 +81,7 @@ class Engine:
         self.settings: Settings | None = None
         self.states: dict[str, array[int]] = {}
         self._pinned: object = None  # arrays that the plan reaches only by address
+        self._hooks: dict[str, list[tuple[str, Any]]] = {}
         self.restart(None)
 
     def load(self, settings: "Settings | None") -> None:
@@ -111,7 +112,7 @@ class Engine:
         with no_samples:
             self.plan[:] = plan
             self.m[_PLAN] = offset
-        self.settings, self._pinned = settings, pinned
+        self.settings, self._pinned, self._hooks = settings, pinned, {}
 
     def _tasks(self, group: "dict[str, array[int]]", pinned: "list[object]") -> "list[tuple[Any, ...]]":
         """(kernel, every, turn, state offset, settings offset) in running order."""
@@ -133,14 +134,15 @@ class Engine:
 
     def restart(self, settings: "Settings | None") -> None:
         """Begin again as after power-up, at sample 0. No sample may be processed during the call."""
-        health = self.m[layout.HEALTH]
+        health, plan = self.m[layout.HEALTH], self.m[_PLAN]
         _clear(self.m, len(self.m))
-        self.m[layout.HEALTH] = health
+        self.m[layout.HEALTH], self.m[_PLAN] = health, plan
         for state in self.states.values():
             _clear(state, len(state))
         wanted = set(ALWAYS).union(name for group in (settings.groups if settings else ()) for name in group)
-        self.states = {name: state for name, state in self.states.items() if name in wanted}
-        self.load(settings)
+        if settings is not self.settings or len(wanted) != len(self.states):
+            self.states = {name: state for name, state in self.states.items() if name in wanted}
+            self.load(settings)
         for name in ALWAYS:
             if hasattr(element(name), "start"):
                 element(name).start(self.m)
@@ -152,12 +154,11 @@ class Engine:
     def each(self, hook: str) -> "dict[str, Any]":
         """Call `hook(engine, state, settings)` on each active element that has it; returns the answers."""
         group = self.settings.groups[self.m[_GROUP]] if self.settings else {}
-        answers = {}
-        for name in group:
-            function = getattr(element(name), hook, None)
-            if function:
-                answers[name] = function(self, self.states[name], group[name])
-        return answers
+        if hook not in self._hooks:
+            modules = [(name, element(name)) for name in ELEMENTS if name in self.states]
+            self._hooks[hook] = [(name, getattr(it, hook)) for name, it in modules if hasattr(it, hook)]
+        hooks = self._hooks[hook]
+        return {name: call(self, self.states[name], group[name]) for name, call in hooks if name in group}
 
     def poll(self) -> None:
         """The elements' main-loop work."""

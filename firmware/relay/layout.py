@@ -2,6 +2,8 @@
 
 MicroPython folds a `const` only inside its own module, so a kernel repeats the ones it uses with a leading
 underscore. A test holds every such copy to the value here. Words below 32 are the cheapest to reach.
+Stored settings and logs name these words and bits by number, so none may move: add new ones in gaps or at
+the end.
 
 A "level" is the peak of the fundamental in sixteenths of a converter count (Q4). Inside the relay phases
 always rotate ABC; `wiring` and `flags` swap B and C at the edges on an ACB system.
