@@ -65,7 +65,9 @@ def test_sums_return_exactly_after_full_scale_noise(sim):
     settings = make_settings(directional={"form": "raw"})
     steady = play_states([State(duration_s=0.4, current_a=100, lag_deg=40)], voltage_kv=110)
     random = np.random.default_rng(1)
-    noise = {name: random.uniform(-1, 1, 60_000) * 32767 * settings.system.per_count(name) for name in CHANNELS}
+    noise = {
+        name: random.uniform(-1, 1, 60_000) * 32767 * settings.system.per_count(name) for name in CHANNELS
+    }
     with sim.inject(settings, trace=True) as run:
         for part in (steady, Waveforms(3000, noise), steady):
             run.feed(part)

@@ -18,7 +18,9 @@ LOAD = State(duration_s=0.05, current_a=200, lag_deg=20)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name, lag_deg in (("ahead.csv", 75), ("behind.cfg", 255)):
-        fault = State(duration_s=0.1, fault="BG", current_a=4000, lag_deg=lag_deg, voltage_pu=0.4, offset_ms=30)
+        fault = State(
+            duration_s=0.1, fault="BG", current_a=4000, lag_deg=lag_deg, voltage_pu=0.4, offset_ms=30
+        )
         write_record(name, play_states([LOAD, fault], voltage_kv=110, rate_hz=4800))
     (tmp_path / "s.toml").write_text(make_settings(overcurrent=[stage(1000, name="I$_^$>>")]).to_toml())
     return tmp_path
@@ -40,7 +42,12 @@ def test_json_has_a_line_a_record_in_order(folder, capsys):
     assert {key: ahead[key] for key in expected} == expected
     assert 50 < ahead["trip_ms"] < 62
     assert {"ms": ahead["trip_ms"], "signal": "trip", "state": True} in ahead["events"]
-    assert [behind[key] for key in ("trip", "trip_ms", "tripped_by", "direction")] == [False, None, [], "reverse"]
+    assert [behind[key] for key in ("trip", "trip_ms", "tripped_by", "direction")] == [
+        False,
+        None,
+        [],
+        "reverse",
+    ]
 
 
 def test_without_settings_it_says_which_it_derived(folder, capsys):

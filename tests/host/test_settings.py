@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from microrelay import InputError, Settings, load_settings
-from microrelay.settings.image import pack, source_text
+from microrelay.settings.image import pack
 from microrelay.tomlfile import validate
 from support.settings import make_settings, stage
 
@@ -78,7 +78,7 @@ def test_whatever_validates_is_accepted_by_the_board_and_reads_back(
         overcurrent=[stage(multiple * ct_a, name=name, delay_s=delay_s)],
     )
     sim.stage(settings)
-    again = validate(tomllib.loads(source_text(pack(settings))), Settings, "read back")
+    again = validate(tomllib.loads(settings.to_toml()), Settings, "read back")
     assert pack(again) == pack(settings)
 
 

@@ -2,7 +2,18 @@
 
 import numpy as np
 
-SHAPES = ["sine", "square", "opposed", "noise", "rails", "alternating", "constant", "silent", "tiny", "healthy"]
+SHAPES = [
+    "sine",
+    "square",
+    "opposed",
+    "noise",
+    "rails",
+    "alternating",
+    "constant",
+    "silent",
+    "tiny",
+    "healthy",
+]
 LENGTH = 180
 
 

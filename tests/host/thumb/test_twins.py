@@ -55,7 +55,9 @@ def test_twins_equal_viper(settings):
         fault = Fault(type="BCG", line="BC", position=0.4, resistance_ohm=3, at_s=0.1)
         waveforms = simulate(load_network("110kv"), fault, duration_s=0.15)
         counts = to_counts(waveforms, settings.system)[0].astype("<i2").tobytes() + counts
-    files = {path.relative_to(FIRMWARE).as_posix(): path.read_bytes() for path in FIRMWARE.glob("relay/**/*.py")}
+    files = {
+        path.relative_to(FIRMWARE).as_posix(): path.read_bytes() for path in FIRMWARE.glob("relay/**/*.py")
+    }
     data = {"image": pack(settings), "counts": counts}
     viper, twins = (run_snippet(SCRIPT, code | data, 60).splitlines() for code in (files, with_twins(files)))
     assert twins == viper
