@@ -1,5 +1,5 @@
-"""The whole firmware on MicroPython, with a clock, converter, littlefs flash and power supply that can be
-made to fail. Time passes only when asked, so every run is repeatable. tests/support/lab_board.py is the board.
+"""The whole firmware on MicroPython, with a clock, converter, littlefs flash and power that can be made to
+fail. Time passes only when asked, so every run is repeatable. tests/support/lab_board.py is the board.
 """
 
 import base64
@@ -41,6 +41,7 @@ class Lab:
         self, firmware: Firmware, *, seed: int = 1, blocks: int = 128, ticks_ms: int = 0, **attributes: int
     ) -> None:
         self._process = subprocess.Popen(firmware.command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self._firmware = firmware  # its folder lasts as long as it does
         self._received = b""
         self.call("begin", seed, blocks, ticks_ms, attributes)
         self.relay = self.connect()

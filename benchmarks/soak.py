@@ -75,6 +75,7 @@ def soak(firmware: Firmware, settings: Settings, seconds: int) -> Soak:
             f"m[layout.LOG_HEAD] = {WRAP - 2}; app.journal.attach(app.engine, False)"
         )
         lab.run(1)
+        energising = service.events()
         before = _reading(lab)
         heap, first_sample = lab.get("[gc.mem_alloc(), app.engine.m[2]]")
         for _ in range(seconds // 5):  # a host looks in, and an input gives the log something to count
@@ -97,7 +98,8 @@ def soak(firmware: Firmware, settings: Settings, seconds: int) -> Soak:
         return Soak(
             samples=(sample - first_sample) % WRAP,
             trips=trips,
-            pickups=sum(entry.signal.endswith("pickup") for entry in entries) + len(service.records()),
+            pickups=sum(entry.signal.endswith("pickup") for entry in entries if entry not in energising)
+            + len(service.records()),
             drift=max(abs(after[name] / before[name] - 1) for name in before),
             heap_growth=heap_after - heap,
             clock_error_ms=1000 * stamp.timestamp() - now_us / 1000,

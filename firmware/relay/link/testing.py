@@ -5,6 +5,7 @@ import time
 from micropython import const
 
 from ..system import codes
+from ..system.supervisor import BLIND
 from . import commands
 from .commands import Refused
 
@@ -24,17 +25,23 @@ _RECLOSING = const(1 << 4)
 _OPTIONS = const(0xF)
 
 
+def _is_busy(app: "App") -> bool:
+    """Timing, tripping or reclosing. Just after the last test a pickup is only the filters filling."""
+    m = app.engine.m
+    timing = m[_STARTS] & ~m[_OPERATES] and not app.journal.settling
+    active = timing or (m[_STARTS] and m[_STATUS] & _TRIP) or m[_ALARMS] & _RECLOSING
+    return bool(active) and not app.supervisor.health & BLIND
+
+
 def begin(app: "App", options: int, traced: bytes) -> None:
     settings, m = app.upload.staged(), app.engine.m
     if options & ~_OPTIONS or (options & commands.PACED and options & commands.FROM_CONVERTER):
         raise Refused("test options 0x%02x are not known to this firmware" % options)
     if options & commands.FROM_CONVERTER and "converter" not in app.board.features:
         raise Refused("%s has no converter" % app.board.name)
-    if options & commands.KEEP and app.recorder.waiting and app.recorder.tripped:
-        raise Refused("a fault record is not yet stored; download it first")
     if app.test:
         app.test.close()
-    elif m[_STARTS] & ~m[_OPERATES] or (m[_STARTS] and m[_STATUS] & _TRIP) or m[_ALARMS] & _RECLOSING:
+    elif _is_busy(app):
         raise Refused("the relay is dealing with a fault, so it stays in service; try again")
     else:
         # A latched trip stays on the pin, unless the test is to have the pins.
@@ -67,7 +74,8 @@ class Test:
         app.prepare()
         if options & commands.KEEP:
             app.journal.attach(app.engine, True)
-            app.recorder.release()
+            if app.recorder.waiting:  # the test needs the buffer
+                app.keeper.flush()
         if (
             options & commands.KEEP or "converter" in board.features
         ):  # a test costs the cycles that service does

@@ -44,7 +44,7 @@ class Recorder:
         self._buffer = bytearray(app.board.recorder_cycles * _CYCLE * c.ROW_BYTES)
         self._tail = len(self._buffer) // c.ROW_BYTES - c.BEFORE - c.AFTER
         self._state: array[int] | None = None  # the kernel's, while it is filling the buffer
-        self._in_test = False
+        self._in_test = self._trips_only = False
         self._head: dict[str, Any] | None = None
         self._opening: tuple[dict[str, Any], files.Parts] | None = None
         self._trip: int | None = None  # the sample of a trip that has no summary yet
@@ -92,6 +92,12 @@ class Recorder:
         finally:
             self._state, self._in_test = None, False
 
+    def weed(self, can_spare: bool) -> None:
+        """Give up a record without a trip that is not to be stored, once no trip can come of it."""
+        wanted = self.tripped or (can_spare and self.storable and not self._trips_only)
+        if self.waiting and not wanted and not self._app.engine.m[_STARTS]:
+            self.release()
+
     def release(self) -> None:
         """Give up the waiting record, unless it has just caught a trip."""
         with no_samples:
@@ -102,6 +108,7 @@ class Recorder:
         self.waiting = self._state = None
 
     def save(self) -> "Iterator[None]":
+        self.weed(True)
         record, name = self.waiting, self.next_name()
         if not record or not self.storable:
             return
@@ -144,8 +151,7 @@ class Recorder:
         if done:
             self._state = None
         k = settings.groups[app.engine.m[_GROUP]].get(_ELEMENT)
-        if not self.tripped and k and k[c.K_TRIPS_ONLY] and not app.engine.m[_STARTS]:
-            self.release()
+        self._trips_only = bool(k and k[c.K_TRIPS_ONLY])
 
     def _at(self, word: int) -> int:
         return self._state[word] - self._app.engine.offset(self._buffer)

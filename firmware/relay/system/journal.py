@@ -37,8 +37,9 @@ _ROW = (
 )
 _ROW_BYTES = const(20)
 _MOST_TEXT_BYTES = const(6144)
-_SETTLED = const(1200)  # samples after a restart, by when every standing signal has come back
+_SETTLED = const(600)  # samples after a restart, by when every standing signal has come back
 
+_STATUS_ROW = const(0)
 _STARTS_ROW = const(1)
 _OPERATES_ROW = const(2)
 _INFO_ROW = const(4)
@@ -58,7 +59,7 @@ class Journal:
         self._labels = ""
         self._in_test = 0
         self._next_row = 0
-        self._settling = False
+        self.settling = False
 
     def restore(self, data: bytes) -> None:
         head, rows = files.split(data)
@@ -80,7 +81,7 @@ class Journal:
         self._next_row = engine.m[_LOG_HEAD]
         self._in_test = IN_TEST if in_test else 0
         self._words = [0] * (_SIGNAL_WORDS + 1) if in_test else self._service_words
-        self._settling = not in_test
+        self.settling = not in_test
         self.clock.anchor(engine.m[_SAMPLE])
 
     def follow(self, engine: "Engine", on_trip: "Callable[[int], None]") -> None:
@@ -97,18 +98,27 @@ class Journal:
             self._next_row = (first + len(rows) // 12) & _COUNT_MASK
             for at in range(8, len(rows), 12):
                 sample, bits, value = struct.unpack_from("<iii", rows, at)
-                if bits >> 24 > _NOTE:
-                    self._add(self.clock.sample_us(sample), bits, value, self._in_test, codes.SOON)
-                elif self._change(sample, bits >> 24, value) & value & _TRIP and not bits >> 24:
-                    self.urgency = codes.URGENT
-                    on_trip(sample)
-        if self._settling and m[_SAMPLE] > _SETTLED:
-            self._settling = False
-            words, self._next_row = log.rewind(m, engine.states["log"], m[_SAMPLE])
-            for index, value in enumerate(words):
-                self._change(m[_SAMPLE], index if index < _SIGNAL_WORDS else _NOTE, value)
+                self._take(sample, bits, value, on_trip)
+        if self.settling and m[_SAMPLE] > _SETTLED:
+            words, row = log.rewind(m, engine.states["log"], m[_SAMPLE])
+            if row == self._next_row:
+                self.settling = False
+                for index, value in enumerate(words):
+                    self._change(m[_SAMPLE], index if index < _SIGNAL_WORDS else _NOTE, value)
 
-    def _change(self, sample: int, word: int, value: int) -> int:
+    def _take(self, sample: int, bits: int, value: int, on_trip: "Callable[[int], None]") -> None:
+        """While the filters fill, signals flicker. That is left out, unless something operates."""
+        word = bits >> 24
+        if word > _NOTE:
+            self._add(self.clock.sample_us(sample), bits, value, self._in_test, codes.SOON)
+        elif word == _STATUS_ROW and value & ~self._words[word] & _TRIP:
+            self._change(sample, word, value)
+            self.urgency = codes.URGENT
+            on_trip(sample)
+        elif not self.settling or sample > _SETTLED or word == _OPERATES_ROW or self._words[_OPERATES_ROW]:
+            self._change(sample, word, value)
+
+    def _change(self, sample: int, word: int, value: int) -> None:
         """Signals that merely come back after a restart are no news."""
         index = min(word, _SIGNAL_WORDS)
         changed, self._words[index] = value ^ self._words[index], value
@@ -117,7 +127,6 @@ class Journal:
             if word in (_STARTS_ROW, _OPERATES_ROW):
                 tag |= self.text(self._labels)
             self._add(self.clock.sample_us(sample), word << 24 | changed, value, tag, codes.SOON)
-        return changed
 
     def note(
         self, kind: int, detail: int = 0, value: int = 0, urgency: int = codes.SOON, text: str = ""

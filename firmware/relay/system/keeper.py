@@ -74,8 +74,7 @@ class Keeper:
             return True
         journal, recorder = self._app.journal, self._app.recorder
         spare = self._budget > BUDGET // 2
-        if recorder.waiting and not recorder.tripped and not (spare and recorder.storable):
-            recorder.release()
+        recorder.weed(spare)
         record = recorder.waiting and recorder.storable
         if self._calm_ms < CALM_MS or not self._budget or recorder.busy():
             return False

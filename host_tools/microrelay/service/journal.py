@@ -1,5 +1,6 @@
 """The relay's journal: its last events and fault summaries, named and dated."""
 
+import itertools
 import struct
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -99,7 +100,10 @@ class Journal:
             if row.log.word == layout.NOTE + codes.NOTE_CLOCK
             and (old_us := row.log.value * 10**6 + row.log.changed) < _SET_FROM_US
         }
-        self.entries = [entry for row in rows for entry in self._entries(row)]
+        # Within a sample, causes come before the outputs that they drive.
+        instants = itertools.groupby(rows, lambda row: row.time_us)
+        ordered = (row for _, same in instants for row in sorted(same, key=lambda row: row.log.word == 0))
+        self.entries = [entry for row in ordered for entry in self._entries(row)]
         self.faults = [self._fault(fault) for fault in head["faults"]]
 
     def stamp(self, boot: int, time_us: int) -> Stamp:

@@ -7,6 +7,8 @@ from microrelay.errors import TargetError
 from microrelay.link.client import Link
 from microrelay.targets.base import Target
 
+_PATIENCE_S = 5  # loading elements or writing flash takes a board a second or two
+
 
 def open_port(name: str) -> serial.Serial:
     """A device name, or a pyserial URL such as socket://host:port."""
@@ -26,7 +28,7 @@ class PortTarget(Target):
     def __init__(self, name: str) -> None:
         self._port = open_port(name)
         try:
-            super().__init__(name, Link(self._port, name))
+            super().__init__(name, Link(self._port, name, patience_s=_PATIENCE_S))
         except BaseException:
             self.close()
             raise

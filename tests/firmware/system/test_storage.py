@@ -5,6 +5,7 @@ import pytest
 from benchmarks.lab import HEALTHY_PIN
 from benchmarks.system_faults import cut_writes, fault, load, settings
 from microrelay import TargetError
+from microrelay.cli import main
 from microrelay.service import Calibration
 
 FILL = """
@@ -160,3 +161,15 @@ def test_calibration_is_applied_and_stored(lab):
     assert status["currents_a"]["ia"] == pytest.approx(210, rel=0.003)
     assert status["angles_deg"]["vb"] == pytest.approx(60, abs=0.1)
     assert status["mean_counts"]["ic"] == pytest.approx(-20, abs=0.1)
+
+
+def test_the_calibrate_command_measures_offsets_and_gains(lab, monkeypatch):
+    monkeypatch.setattr("microrelay.relay.open_target", lambda *_: lab.relay.target)
+    flawed = load()
+    flawed.channels["ia"] = 0.95 * flawed.channels["ia"] + 30 * settings().system.per_count("ia")
+    lab.play(flawed, settings())
+    lab.run(0.5)
+    assert main(["calibrate", "--zero", "--applied", "ia=200", "--target", "lab"]) == 0
+    found = lab.relay.service.calibration()
+    assert (found.gains["ia"], found.offsets["ia"]) == pytest.approx((1 / 0.95, 30), rel=0.003)
+    assert (found.gains["ib"], found.offsets["ib"]) == (1, 0)

@@ -117,3 +117,14 @@ def test_a_relay_that_is_timing_a_fault_stays_in_service(make_lab):
         lab.relay.replay(load(), settings())
     lab.run(0.5)
     assert lab.get("lab.trips") == 1
+
+
+def test_signals_that_flicker_as_service_resumes_neither_refuse_the_next_test_nor_fill_the_log(make_lab):
+    lab = make_lab(settings(undervoltage={"pickup_pu": 0.7, "delay_s": 1}))
+    before = lab.relay.service.events()
+    for pause_ms in range(0, 60, 5):
+        with lab.relay.inject(settings()):
+            pass
+        lab.run(pause_ms / 1000)
+    lab.run(0.5)
+    assert [entry.signal for entry in lab.relay.service.events()[len(before) :]] == ["test"]
