@@ -28,6 +28,7 @@ _VT_DOUBT = const(61)
 _IMPEDANCE = const(187)
 _MOVEMENT = const(189)
 _OUT_OF_SIGHT = const(1 << 20)
+_LINE = const(3136)
 _ZONE_1 = const(1 << 6)
 _ZONES = const(7 << 6)
 _VT_LOST = const(1 << 0)
@@ -85,8 +86,15 @@ def run(m: ptr32):
     # Load is balanced, flows either way, and lies in a wedge about the R axis.
     barred = m[_ALARMS] & _VT_LOST | m[_VT_DOUBT]
     unseen = 1 if r == _OUT_OF_SIGHT else 0
-    if x_size << 8 < r_size * k[_K_LOAD_SLOPE] and m[_LEVEL + _I2] * 3 < m[_LEVEL + _I1]:
-        if (r_size + (x_size * 3 >> 3) if r_size > x_size else x_size + (r_size * 3 >> 3)) > k[_K_LOAD]:
+    size = r_size + (x_size * 3 >> 3) if r_size > x_size else x_size + (r_size * 3 >> 3)
+    if size > k[_K_LOAD] and x_size << 8 < r_size * k[_K_LOAD_SLOPE]:
+        # A step in load unbalances the cosine filter for a while, so the loop's own phasors are asked too.
+        i = ptr32(int(m) + 4 * _LINE)
+        a = (i[5] - i[3]) * 591 >> 10  # j·(Ib - Ic)/√3
+        b = (i[2] - i[4]) * 591 >> 10
+        first = (i[0] + a ^ (i[0] + a >> 31)) + (i[1] + b ^ (i[1] + b >> 31))
+        second = (i[0] - a ^ (i[0] - a >> 31)) + (i[1] - b ^ (i[1] - b >> 31))
+        if second * 3 < first or m[_LEVEL + _I2] * 3 < m[_LEVEL + _I1]:
             unseen = 1
 
     started = m[_STARTS]

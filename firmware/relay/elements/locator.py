@@ -8,7 +8,7 @@ import micropython
 from micropython import const
 
 from ..critical import no_samples
-from ..location import solve, windows
+from ..location import event, solve
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -46,14 +46,9 @@ _PERMIT_FORWARD = const(1)
 _STEP = const(3)  # samples a row
 _ROWS = const(256)
 _BEFORE = const(44)  # rows kept before an onset
-_GUARD = const(6)  # the last of them may already hold the fault
 _AFTER = const(110)
 _SAME_ONSET = const(10)  # rows within which another onset is the same event
-_A = complex(-0.5, 0.75**0.5)
 _KEPT = const(4)  # faults
-_NOMINAL_ROWS = const(20)  # in a cycle
-_LIVE = const(_NOMINAL_LEVEL // 16 // 3)  # counts
-_RATED_LOAD = const(_NOMINAL_LEVEL // _CT_LEVEL)  # an impedance, in counts
 
 # A row is eight 16-bit words: three currents, flags, three voltages and the period.
 _R_FLAGS = const(3)
@@ -154,7 +149,7 @@ def capture(m: ptr32):
         s[_S_WHOLE] += 1
 
 
-class _Capture:
+class Capture:
     """The ring as it stands, with rows counted from an onset."""
 
     def __init__(self, s: "array[int]", onset: int) -> None:
@@ -165,18 +160,25 @@ class _Capture:
         self.after = (written - onset) & _COUNT_MASK
         self.before = min(whole - self.after, _BEFORE)
         self.sample = (sample - _STEP * (self.after - 1)) & _COUNT_MASK
+        self.period = 2 * self._word(0, _R_PERIOD) / (1024 * _STEP)  # rows
 
-    def word(self, row: int, n: int) -> int:
+    def _word(self, row: int, n: int) -> int:
         pair = self._s[_S_RING + 4 * ((self._onset + row) & (_ROWS - 1)) + (n >> 1)]
         return (pair >> 16 if n & 1 else pair) & 0xFFFF
 
     def channels(self, first: int, end: int) -> "list[list[int]]":
         """ia, ib, ic, va, vb and vc, in counts."""
-        return [[self.word(row, n) - _BIAS for row in range(first, end)] for n in (0, 1, 2, 4, 5, 6)]
+        return [[self._word(row, n) - _BIAS for row in range(first, end)] for n in (0, 1, 2, 4, 5, 6)]
+
+    def flags(self) -> "list[int]":
+        return [self._word(row, _R_FLAGS) for row in range(min(self.after, _AFTER))]
+
+    def flags_before(self) -> int:
+        return self._word(-1, _R_FLAGS) if self.before > 0 else 0
 
     def next_onset(self) -> "int | None":
         for row in range(_SAME_ONSET, self.after):
-            if self.word(row, _R_FLAGS) & _F_ONSET:
+            if self._word(row, _R_FLAGS) & _F_ONSET:
                 return row
         return None
 
@@ -194,55 +196,13 @@ def _line(k: "array[int]", ratio: float) -> solve.Line:
     )
 
 
-def _locate(k: "array[int]", rows: _Capture) -> "tuple[int, ...] | None":
+def _locate(k: "array[int]", rows: Capture) -> "tuple[int, ...] | None":
     """The words of _S_FAULTS, if a fault ahead began at this onset."""
-    flags = [rows.word(row, _R_FLAGS) for row in range(min(rows.after, _AFTER))]
-    own = flags[: rows.next_onset() or _AFTER]
-    first_cycle = own[:_NOMINAL_ROWS]
-    if not any(word & (_F_FAULT | _F_ABNORMAL) for word in own) or own[-1] & _F_VT_LOST:
-        return None
-    if 2 * sum(1 for word in first_cycle if word & _F_BEHIND) > len(first_cycle):
-        return None
-    period = 2 * rows.word(0, _R_PERIOD) / (1024 * _STEP)
-    line = _line(k, _NOMINAL_ROWS / period)
-    count = ONE / k[_K_LINE_COUNTS]  # the impedance of one voltage count over one current count
-
-    def measure(first: int, end: int) -> "list[complex]":
-        x = windows.Window(end - first, period, line.series).phasors(rows.channels(first, end), 0, first)
-        return x[:3] + [voltage * count for voltage in x[3:]]
-
-    def faulted(end: int) -> int:
-        named = [word for word in flags[:end] if word & _F_NAMED]
-        return (named[-1] if named else flags[min(end, len(first_cycle)) - 1]) & 15
-
-    before = measure(-rows.before, -_GUARD) if rows.before - _GUARD >= windows.FEWEST_ROWS else [0j] * 6
-    currents = rows.channels(0, len(flags))[:3]
-    first, end = windows.steady_part(currents, before, first_cycle[-1] & 7 or 7, period, line.series)
-    phases = faulted(end)
-    if end - first < windows.FEWEST_ROWS or not phases & 7:
-        return None
-    x = measure(first, end)
-
-    continued = rows.before > 0 and rows.word(-1, _R_FLAGS) & _F_NAMED
-    if continued and abs(solve.loop(x, phases)) < 1.3 * abs(solve.loop(before, phases)):
-        return None  # an earlier fault clearing, or the far breaker opening
-    live = max(abs(voltage) for voltage in before[3:]) > _LIVE * count
-    change = [now - was for now, was in zip(x, before)]
-    if live:
-        if not solve.is_ahead(line, change, phases):
-            return None
-    elif flags[end - 1] & (_F_FORWARD | _F_FAULT) != _F_FORWARD | _F_FAULT:  # else load was switched on
-        return None
-    found = solve.solve(line, x, change if live and not continued else None, phases)
+    line = _line(k, event.CYCLE_ROWS / rows.period)
+    found = event.locate(rows, line, ONE / k[_K_LINE_COUNTS])
     if found is None:
         return None
     fraction, other, resistance, method = found
-    if not any(word & _F_FAULT for word in own):  # then only its place and resistance tell it from load
-        balanced = abs(x[0] + x[1] * _A * _A + x[2] * _A) < abs(solve.loop(change, phases)) / 4
-        most = _RATED_LOAD * count * (0.4 if balanced else 2)
-        dipped = abs(solve.loop(x[3:], phases)) < abs(solve.loop(before[3:], phases))
-        if not (dipped and fraction < 1.5 and -0.1 < resistance < most):
-            return None
     milliohms = min(max(resistance, 0) * k[_K_LINE_OHM] * (1000 / ONE), 1e9)
     other_cm = -1 if other is None else round(other * k[_K_LENGTH_CM])
     return rows.sample, round(min(fraction * k[_K_LENGTH_CM], 1e9)), round(milliohms), method, other_cm
@@ -250,7 +210,7 @@ def _locate(k: "array[int]", rows: _Capture) -> "tuple[int, ...] | None":
 
 def poll(engine: "Engine", s: "array[int]", k: "array[int]") -> None:
     while s[_S_WAITING]:
-        rows = _Capture(s, s[_S_ONSET])
+        rows = Capture(s, s[_S_ONSET])
         if rows.after < _AFTER and not s[_S_STOPPED]:
             return
         fault = _locate(k, rows)
@@ -258,7 +218,7 @@ def poll(engine: "Engine", s: "array[int]", k: "array[int]") -> None:
             for n, word in enumerate(fault):
                 s[_S_FAULTS + _FAULT_WORDS * (s[_S_FOUND] % _KEPT) + n] = word
             s[_S_FOUND] += 1
-        rows = _Capture(s, s[_S_ONSET])  # it has grown meanwhile
+        rows = Capture(s, s[_S_ONSET])  # it has grown meanwhile
         following = rows.next_onset()
         with no_samples:
             if following:
@@ -275,7 +235,7 @@ def report(engine: "Engine", s: "array[int]", k: "array[int]") -> "dict[str, Any
     faults = [s[start : start + _FAULT_WORDS] for start in starts]
     onset = s[_S_ONSET] if s[_S_WAITING] else None
     while onset is not None:
-        rows = _Capture(s, onset)
+        rows = Capture(s, onset)
         faults.append(_locate(k, rows))
         following = rows.next_onset()
         onset = (onset + following) & _COUNT_MASK if following else None

@@ -19,10 +19,11 @@ _TAKAGI = const(1)
 _REACTANCE = const(2)
 
 _TO_EARTH = const(8)
-_LOOPS = {1: (0, None), 2: (1, None), 4: (2, None), 3: (0, 1), 6: (1, 2), 5: (2, 0), 7: (0, 1)}
+_LOOPS = {0: (0, 1), 1: (0, None), 2: (1, None), 4: (2, None), 3: (0, 1), 6: (1, 2), 5: (2, 0), 7: (0, 1)}
 _SLACK = 0.1  # how far errors of measurement may put a root off the line
 _NEAREST = -0.5
 _FARTHEST = 50
+_CLEAR_DIP = 0.05
 _LEAST_SINE = 0.25
 
 
@@ -108,7 +109,10 @@ def solve(
     else:
         fault = _without_zero(change, phases)
         if fault and line.remote is not None:
-            source = -_without_zero(change[3:], phases) / fault if line.local is None else line.local
+            # The source behind shows itself as it is today, if the voltage changed enough to measure.
+            dip = _without_zero(change[3:], phases)
+            clear = abs(dip) > _CLEAR_DIP * abs(loop(x[3:], phases))
+            source = -dip / fault if clear or line.local is None else line.local
     if not fault or not (drop / fault).imag:
         return None
 
