@@ -38,6 +38,7 @@ _SURE_SHIFT = const(2)
 
 STEP = const(3)  # samples
 _EARLIEST = const(18)  # samples after an onset
+_COSINE_SETTLES = const(81)
 _STAYED = const(30)  # steps inside that need no margin
 _LINGERS = const(15)  # steps outside that a timer survives: the filters restart when a fault evolves
 _SIDES = const(4)
@@ -47,7 +48,8 @@ _COLLAPSED = const(_NOMINAL_LEVEL // 10)
 
 _K_LOAD = const(0)  # the least impedance of load
 _K_LOAD_SLOPE = const(1)  # the tangent of its greatest angle, Q8
-_K_ZONES = const(2)
+_K_WINDOW = const(2)  # samples after an onset for which the filter still holds what came before
+_K_ZONES = const(3)
 
 # Each zone's words, for one that looks forward. The list ends at a permit of zero.
 _Z_PERMIT = const(0)  # PERMIT_FORWARD or PERMIT_REVERSE
@@ -60,7 +62,9 @@ _Z_SIDES = const(7)  # each its outward normal and its distance from the origin
 ZONE_WORDS = const(_Z_SIDES + 3 * _SIDES)
 _ZONE_LIMITS = ((1, 0, 2), (1, 0, 1 << 28), (3, 0, 30000), (2, -30000, 30000))
 _SIDE_LIMITS = ((2, -1024, 1024), (1, 0, 1 << 20))
-LIMITS = ((1, 0, 1 << 21), (1, 0, 1024)) + (_ZONE_LIMITS + _SIDE_LIMITS * _SIDES) * 3 + ((1, 0, 0),)
+LIMITS = (
+    ((1, 0, 1 << 21), (1, 0, 1024), (1, 0, 120)) + (_ZONE_LIMITS + _SIDE_LIMITS * _SIDES) * 3 + ((1, 0, 0),)
+)
 
 # Each zone's state.
 _S_TIMER = const(0)  # steps since pickup
@@ -83,19 +87,20 @@ def run(m: ptr32):
     r_size = r ^ (r >> 31)
     x_size = x ^ (x >> 31)
 
-    # Load is balanced, flows either way, and lies in a wedge about the R axis.
     barred = m[_ALARMS] & _VT_LOST | m[_VT_DOUBT]
     unseen = 1 if r == _OUT_OF_SIGHT else 0
-    size = r_size + (x_size * 3 >> 3) if r_size > x_size else x_size + (r_size * 3 >> 3)
-    if size > k[_K_LOAD] and x_size << 8 < r_size * k[_K_LOAD_SLOPE]:
-        # A step in load unbalances the cosine filter for a while, so the loop's own phasors are asked too.
-        i = ptr32(int(m) + 4 * _LINE)
-        a = (i[5] - i[3]) * 591 >> 10  # j·(Ib - Ic)/√3
-        b = (i[2] - i[4]) * 591 >> 10
-        first = (i[0] + a ^ (i[0] + a >> 31)) + (i[1] + b ^ (i[1] + b >> 31))
-        second = (i[0] - a ^ (i[0] - a >> 31)) + (i[1] - b ^ (i[1] - b >> 31))
-        if second * 3 < first or m[_LEVEL + _I2] * 3 < m[_LEVEL + _I1]:
-            unseen = 1
+
+    # Load is balanced, flows either way, and lies in a wedge about the R axis. `clear` is the depth outside
+    # it. A step in load unbalances the cosine filter for a while, but makes no I0.
+    clear = x_size - (r_size * k[_K_LOAD_SLOPE] >> 8)
+    a = k[_K_LOAD] - (r_size + (x_size * 3 >> 3) if r_size > x_size else x_size + (r_size * 3 >> 3))
+    if a > clear:
+        clear = a
+    if m[_LEVEL + _I2] * 3 > m[_LEVEL + _I1]:
+        a = m[_LINE + 6]
+        b = m[_LINE + 7]
+        if m[_ONSET_AGE] > _COSINE_SETTLES or ((a ^ (a >> 31)) + (b ^ (b >> 31))) * 24 > m[_LEVEL + _I1]:
+            clear = _OUT_OF_SIGHT
 
     started = m[_STARTS]
     starts = 0
@@ -122,6 +127,8 @@ def run(m: ptr32):
         close = zone[_Z_CLOSE] - r_size - x_size
         if close > depth:
             depth = close
+        if clear < depth:
+            depth = clear
         if unseen:
             depth = 0 - _OUT_OF_SIGHT
 
@@ -141,7 +148,9 @@ def run(m: ptr32):
         if s[_S_SEEN] and close + m[_MOVEMENT] < 0:
             held = 1
             directed = 1
-        sure = 1 if directed and (depth > m[_MOVEMENT] or s[_S_INSIDE] == _STAYED) else 0
+        sure = 0
+        if directed and m[_ONSET_AGE] >= k[_K_WINDOW]:
+            sure = 1 if depth > m[_MOVEMENT] or s[_S_INSIDE] == _STAYED else 0
 
         # When the far breaker clears a close fault behind the relay, that change comes from ahead.
         opposite = zone[_Z_PERMIT] ^ (_PERMIT_FORWARD | _PERMIT_REVERSE)

@@ -101,5 +101,6 @@ def compile_zones(zones: Sequence[Zone], line: Line, impedance: Impedance, build
         _ELEMENT,
         load=min(round(load_ohm / unit_ohm(line, build.system)), 2 * layout.OUT_OF_SIGHT),
         load_slope=round(_Q8 * math.tan(load_rad)),
+        window=layout.CYCLE + constants(_ELEMENT).STEP if impedance.phasors == "fourier" else 0,
         zones=words,
     )

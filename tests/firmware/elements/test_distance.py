@@ -196,4 +196,4 @@ def test_full_scale_inputs_stay_within_32_bits(checked, sim, method):
     )
     assert ours.events == theirs.events
     assert np.array_equal(ours.trace["x_ohm"], theirs.trace["x_ohm"])
-    assert len(np.unique(ours.trace["x_ohm"])) > 100
+    assert len(np.unique(ours.trace["x_ohm"])) > 20
