@@ -44,7 +44,7 @@ def distorted_load(settings: Settings) -> Waveforms:
         lag_deg=25,
         frequency_hz=system.frequency_hz - 0.1,
         current_harmonics={5: 20, 7: 14, 11: 9, 13: 7},
-        voltage_harmonics=dict(EN_50160_PERCENT),
+        voltage_harmonics={float(order): percent for order, percent in EN_50160_PERCENT.items()},
     )
     clean = play_states([state], voltage_kv=system.voltage_kv, nominal_hz=system.frequency_hz)
     return distort(clean, Distortion(noise_a=0.002 * system.ct_primary_a, noise_v=system.voltage_kv))

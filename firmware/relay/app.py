@@ -242,7 +242,8 @@ class App:
     def end_test(self) -> None:
         test, self.test = self.test, None
         try:
-            test.close()
+            if test:
+                test.close()
         finally:
             self.resume()
 

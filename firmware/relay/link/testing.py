@@ -100,7 +100,7 @@ class Test:
     def samples(self, payload: bytes) -> bytes:
         if self.source is None:
             raise Refused("this test takes its samples from the converter")
-        reply = self.source.samples(payload)
+        reply: bytes = self.source.samples(payload)
         self._app.board.show(self._app.engine.m)
         return reply
 

@@ -78,15 +78,13 @@ class Recorder:
     def poll(self) -> None:
         if self._trip is not None and samples_since(self._trip, self._app.engine.m[_SAMPLE]) > _SUMMARY_AFTER:
             self._summarise()
-        if self._state is None:
-            self.arm(self._in_test)
-        elif self._state[c.S_MODE] != c.ARMED:
-            self._collect(False)
+        self.arm(self._in_test)
+        self._collect(False)
 
     def close(self, keep: bool) -> None:
         """The samples have stopped: keep what there is, or drop it."""
         try:
-            if keep and self._state and self._state[c.S_MODE] != c.ARMED:
+            if keep:
                 self._collect(True)
             self._summarise()
         finally:
@@ -123,27 +121,29 @@ class Recorder:
             self._app.files.remove(_PREFIX + str(self.stored.pop(0)))
 
     def _collect(self, closing: bool) -> None:
-        s, app = self._state, self._app
+        s, app, settings = self._state, self._app, self._app.engine.settings
+        if s is None or settings is None or s[c.S_MODE] == c.ARMED:
+            return
         with no_samples:
             mode, after = s[c.S_MODE], (s[c.S_LAST] - s[c.S_TRIGGER]) & _COUNT_MASK
         done = closing or mode == c.IDLE
         if not done and (self._opening or after < c.AFTER):
             return
         first = (s[c.S_TRIGGER] + 1 - c.BEFORE) & _COUNT_MASK
-        settings = app.engine.settings
+        base = app.engine.offset(self._buffer)
         if self._head is None:
             self._head = self._stamp(first)
             self._head["labels"] = settings.labels
         self.tripped = mode != c.TRIGGERED
         unbroken = self.tripped and done and after <= c.AFTER + self._tail
         if unbroken or not self._opening:
-            start, end = self._at(c.S_OLDEST), c.BEFORE * c.ROW_BYTES
+            start, end = s[c.S_OLDEST] - base, c.BEFORE * c.ROW_BYTES
             rows = after if unbroken else min(after, c.AFTER)
             self._opening = self._run(first, 0, ((start, end), (0, start), (end, end + rows * c.ROW_BYTES)))
         runs = [self._opening]
         if self.tripped and done and not unbroken:
-            start = self._at(c.S_AT)
-            spans = ((start, len(self._buffer)), (self._at(c.S_WRAP), start))
+            start = s[c.S_AT] - base
+            spans = ((start, len(self._buffer)), (s[c.S_WRAP] - base, start))
             runs.append(self._run(first, c.BEFORE + after - self._tail, spans))
         head = {"format": FORMAT, "trigger": c.BEFORE - 2, "tripped": self.tripped}
         head.update(self._head, source=len(settings.source), runs=[run[0] for run in runs])
@@ -152,9 +152,6 @@ class Recorder:
             self._state = None
         k = settings.groups[app.engine.m[_GROUP]].get(_ELEMENT)
         self._trips_only = bool(k and k[c.K_TRIPS_ONLY])
-
-    def _at(self, word: int) -> int:
-        return self._state[word] - self._app.engine.offset(self._buffer)
 
     def _run(
         self, first: int, start: int, spans: "tuple[tuple[int, int], ...]"
@@ -181,7 +178,7 @@ class Recorder:
     def _summarise(self) -> None:
         sample, self._trip = self._trip, None
         engine = self._app.engine
-        if sample is None or _ELEMENT not in engine.states:
+        if sample is None or engine.settings is None or _ELEMENT not in engine.states:
             return
         fault = self._stamp(sample)
         fault["labels"] = self._app.journal.text(engine.settings.labels)

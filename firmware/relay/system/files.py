@@ -80,7 +80,7 @@ class Files:
 
     def _is_whole(self, name: str) -> bool:
         with open(self._path(name), "rb") as file:
-            header = file.read(_HEADER_BYTES)
+            header: bytes = file.read(_HEADER_BYTES)
             length = crc = 0
             while data := file.read(256):
                 length += len(data)
@@ -91,7 +91,8 @@ class Files:
         """Part of a file, header included and unchecked."""
         with open(self._path(name), "rb") as file:
             file.seek(offset)
-            return file.read(length)
+            data: bytes = file.read(length)
+        return data
 
     def read(self, name: str) -> "bytes | None":
         """What was written, or None if nothing ever was."""

@@ -67,7 +67,7 @@ class Keeper:
         if self._job is None and self._is_due():
             self._job = self._save()
         if self._job and self.is_safe():
-            self._step()
+            self._step(self._job)
 
     def _is_due(self) -> bool:
         if self.busy():
@@ -89,12 +89,12 @@ class Keeper:
             self._job = self._job or self._save()
             while self._job:
                 self._app.board.feed()
-                self._step()
+                self._step(self._job)
             if not self.asked and not self._app.journal.urgency:
                 break
 
-    def _step(self) -> None:
-        app, job = self._app, self._job
+    def _step(self, job: "Iterator[None]") -> None:
+        app = self._app
         self._job = None  # whatever the step raises, it is not tried again
         app.board.take_gap_us()
         try:

@@ -49,7 +49,7 @@ class Supervisor:
         self._testing = self._hidden = 0
         self._sample = -1
         self._overruns = board.overruns()
-        self._overrun_ms = 0
+        self._overrun_ms = time.ticks_ms()
         self._suspect = self._checks = 0
 
     def set(self, bit: int, on: bool, urgency: int = codes.URGENT, text: str = "") -> None:
