@@ -126,16 +126,17 @@ DV2 = const(3162)
 I_SUM = const(3163)
 V_SUM = const(3164)
 DELTA = const(3165)  # the same six, as phasors
-GUESS = const(3177)  # the type that they fit, in the bits of SELECTED
-GUESS_STOOD = const(3178)  # for so many rotas
-GROUNDS = const(3179)  # bits, below
+OPEN_POLE = const(3177)  # a phase has no current, though there was load
+GUESS = const(3178)  # the type that they fit, in the bits of SELECTED
+GUESS_STOOD = const(3179)  # for so many rotas
+GROUNDS = const(3180)  # bits, below
 BY_VOLTAGE = const(1 << 0)
 EARTH_UNPROVEN = const(1 << 1)  # a saturated CT could have made the residual
 NEUTRAL_SHIFTED = const(1 << 2)  # one phase has lost its voltage to earth, and 3I0 has a direction
 SETTLED = const(6)  # of QUIET: the last three quarters of a cycle hold one state
 FLUSHED = const(50)  # and so do the filters; it counts no further
 
-WORDS = const(3180)
+WORDS = const(3181)
 
 # STATUS
 TRIP = const(1 << 0)

@@ -28,6 +28,7 @@ _CYCLE = const(60)
 _ROTA = const(6)
 _STATE = const(0)
 _SETTINGS = const(1)
+_SAMPLE = const(2)
 _ANGLE = const(3)
 _HEAD = const(5)
 _STARTS = const(7)
@@ -104,7 +105,9 @@ _S_LOADED = const(20)  # there was load before the fault
 _S_DI2 = const(21)  # ΔI2
 _S_REFERENCE = const(23)  # in the frame of the Fourier sums; zero if there is none
 _S_BALLOT = const(25)  # the latest: the phase if here, the phase if elsewhere, and 3I0·reference*
-STATE_WORDS = 29
+_S_USUAL_UNEVEN = const(29)
+_S_USUAL_SIZE = const(30)
+STATE_WORDS = 31
 TIMER_WORDS = 6
 OWNS = (
     (_STARTS, _EARTH_FAULT),
@@ -229,8 +232,15 @@ def inspect(m: ptr32):
         before += x[(row - 4 * _CYCLE) & _RING_MASK]
         row -= 8
     before += now
-    level = m[_LEVEL + _IN]  # four samples at the peak add up to a quarter of this
-    if (before ^ (before >> 31)) * 15 > level * 2 or (now ^ (now >> 31)) * 2 > level:
+    level = m[_LEVEL + _IN]  # at a clean wave's peak, `size` is 16 times this
+    uneven = (before ^ (before >> 31)) << 6
+    size = (now ^ (now >> 31)) << 6
+    if (
+        not s[_S_AGE] and s[_S_UNDER] == _STANDING
+    ):  # harmonics and noise that were there before the fault are no strikes
+        s[_S_USUAL_UNEVEN] += (uneven - s[_S_USUAL_UNEVEN]) >> 6
+        s[_S_USUAL_SIZE] += (size - s[_S_USUAL_SIZE]) >> 6
+    if uneven - 3 * s[_S_USUAL_UNEVEN] > level * 8 or size - 3 * s[_S_USUAL_SIZE] > level * 32:
         s[_S_CLEAN] = 0
     elif s[_S_CLEAN] < _CLEANER:
         s[_S_CLEAN] += _EVERY
@@ -246,6 +256,11 @@ def compare(m: ptr32):
         return
     re = m[_FOURIER + 2 * _IN] >> 7
     im = 0 - (m[_FOURIER + 2 * _IN + 1] >> 7)
+    large = re ^ (re >> 31)
+    small = im ^ (im >> 31)
+    if (large + (small >> 1) if large > small else small + (large >> 1)) < level * 13:  # 15.5 when steady
+        s[_S_STOOD] = 0  # a strike has left the Fourier window, which is shorter than the level's
+        return
     while (re ^ (re >> 31) | im ^ (im >> 31)) >> 11:
         re >>= 2
         im >>= 2
@@ -284,10 +299,11 @@ def compare(m: ptr32):
             s[_S_HERE] = here
         s[_S_SIDE] = side
     if s[_S_CLEAN] == _CLEANER:
-        s[_S_BALLOT] = here
-        s[_S_BALLOT + 1] = elsewhere
-        s[_S_BALLOT + 2] = a
-        s[_S_BALLOT + 3] = across
+        if s[_S_BALLOT_AGE] > _EVERY or not m[_SAMPLE] & 1022:  # seldom, as a fault's last samples turn it
+            s[_S_BALLOT] = here
+            s[_S_BALLOT + 1] = elsewhere
+            s[_S_BALLOT + 2] = a
+            s[_S_BALLOT + 3] = across
         s[_S_BALLOT_AGE] = 0
     if side or not s[_S_SIDE] or (sector > 0 and s[_S_SIDE] == _PERMIT_FORWARD):
         s[_S_HOLD] = k[_K_RESET] + _EVERY

@@ -18,15 +18,20 @@ _LEVEL = const(24)
 _VA = const(4)
 _VB = const(5)
 _VC = const(6)
+_I1 = const(8)
+_I2 = const(9)
 _V1 = const(10)
 _V2 = const(11)
 _CT_LEVEL = const(13107)
 _NOMINAL_LEVEL = const(262136)
+_PHASE_LEVEL = const(36)
 _SELECTED = const(44)
+_PHASOR = const(64)
 _WAVE = const(104)
 _DISTURBED = const(3150)
 _QUIET = const(3151)
 _QUIET_EARTH = const(3152)
+_LOAD_BEFORE = const(3153)
 _V1_BEFORE = const(3154)
 _LIVE = const(3155)
 _I0_RISE = const(3157)
@@ -38,9 +43,10 @@ _DV2 = const(3162)
 _I_SUM = const(3163)
 _V_SUM = const(3164)
 _DELTA = const(3165)
-_GUESS = const(3177)
-_GUESS_STOOD = const(3178)
-_GROUNDS = const(3179)
+_OPEN_POLE = const(3177)
+_GUESS = const(3178)
+_GUESS_STOOD = const(3179)
+_GROUNDS = const(3180)
 _BY_VOLTAGE = const(1 << 0)
 _EARTH_UNPROVEN = const(1 << 1)
 _NEUTRAL_SHIFTED = const(1 << 2)
@@ -51,11 +57,13 @@ _ABC = const(7)
 _G = const(8)
 _SAG = const(_NOMINAL_LEVEL // 8)  # a change of voltage that load does not cause
 _DISPLACED = const(_NOMINAL_LEVEL * 17 // 16)  # 3V0: more than losing one phase's voltage can make
+_LEAST_V0 = const(_NOMINAL_LEVEL // 100)
 _LEAST_RESIDUAL = const(_CT_LEVEL // 40)
 
 # Rotas.
 _UNSATURATED = const(2)  # a residual this early is not the CTs' error
 _PATIENCE = const(12)  # for a residual to prove itself
+_LOAD_LINGERS = const(8)  # in the filters
 _STOOD_LONG = const(100)
 
 _S_UNCLEAR = const(0)  # the settled currents fitted no type
@@ -89,7 +97,7 @@ def weigh(m: ptr32):
     i0 = m[_I0_RISE]
     v0 = m[_V0_RISE]
     earth = 0
-    if m[_V1_BEFORE] > _NOMINAL_LEVEL // 2 and v0 > _NOMINAL_LEVEL // 100 + (voltage >> 4 if live else 0):
+    if m[_V1_BEFORE] > _NOMINAL_LEVEL // 2 and v0 > _LEAST_V0 + (voltage >> 4 if live else 0):
         if i0 * 64 > current or v0 > _DISPLACED or grounds:
             earth = _G
     elif i0 * (6 if live else 25) > current:
@@ -111,6 +119,11 @@ def match(m: ptr32):
     x = ptr32(int(m) + 4 * _DELTA + 16 * by_voltage)
     size = m[_DI1 + 2 * by_voltage] + m[_DI2 + 2 * by_voltage]
     residual = m[_I_SUM + by_voltage]
+    earliest = 0
+    if m[_OPEN_POLE] and m[_PHASE_LEVEL] * 7 > m[_LOAD_BEFORE] * 8 and not by_voltage:
+        earliest = _LOAD_LINGERS  # the load has gone, as in a test set's shot, so there is none to subtract
+        x = ptr32(int(m) + 4 * (_PHASOR + 2 * _I1))
+        size = m[_LEVEL + _I1] + m[_LEVEL + _I2]
     shift = 0 if size < 1 << 12 else 4 if size < 1 << 16 else 7 if size < 1 << 19 else 10
     re1 = x[0] >> shift
     im1 = x[1] >> shift
@@ -130,7 +143,7 @@ def match(m: ptr32):
     pair = (6 if least == a else 5 if least == b else 3) | earth
     pattern = 0
     if (first + second) * 7 < most * 16:  # |Δ1 - Δ2| is under 0.26 of |Δ1 + Δ2|
-        if earth or residual * 8 > size:
+        if residual * 8 > size or (earth and m[_V0_RISE] > _LEAST_V0):
             pattern = _G | (1 if most == a else 2 if most == b else 4)
     elif second * (25 if proven else 5) < first:
         if not proven or residual * 3 < size:
@@ -139,7 +152,7 @@ def match(m: ptr32):
         pattern = pair
     elif earth and second * 2 < first and most * 4 + least * 5 < 0:  # or 38°: resistance to earth turns them
         pattern = pair
-    s[_S_PATTERN] = pattern if m[_DISTURBED] else 0
+    s[_S_PATTERN] = pattern if m[_DISTURBED] > earliest else 0
 
 
 @micropython.viper

@@ -7,21 +7,18 @@ certain, by a pickup or a sag, is named as soon as the guess stands. Any other m
 import micropython
 from micropython import const
 
-_CYCLE = const(60)
 _ROTA = const(6)
 _STATE = const(0)
 _SETTINGS = const(1)
-_HEAD = const(5)
 _STARTS = const(7)
 _ALARMS = const(9)
 _LEVEL = const(24)
+_VA = const(4)
 _V1 = const(10)
 _CT_LEVEL = const(13107)
 _NOMINAL_LEVEL = const(262136)
 _PHASE_LEVEL = const(36)
 _SELECTED = const(44)
-_RING_MASK = const(1023)
-_RAW = const(320)
 _DISTURBED = const(3150)
 _QUIET = const(3151)
 _QUIET_EARTH = const(3152)
@@ -34,9 +31,10 @@ _DI2 = const(3160)
 _DV1 = const(3161)
 _DV2 = const(3162)
 _I_SUM = const(3163)
-_GUESS = const(3177)
-_GUESS_STOOD = const(3178)
-_GROUNDS = const(3179)
+_OPEN_POLE = const(3177)
+_GUESS = const(3178)
+_GUESS_STOOD = const(3179)
+_GROUNDS = const(3180)
 _BY_VOLTAGE = const(1 << 0)
 _EARTH_UNPROVEN = const(1 << 1)
 _NEUTRAL_SHIFTED = const(1 << 2)
@@ -50,6 +48,8 @@ _ABC = const(7)
 _G = const(8)
 _SAG = const(_NOMINAL_LEVEL // 8)  # a change of voltage that load does not cause
 _FLOWING = const(_CT_LEVEL // 25)
+_HEAVY = const(3 * _CT_LEVEL)  # more than any lasting load
+_MOTOR_START = const(6 * _CT_LEVEL)
 
 # Rotas.
 _EARLIEST = const(6)  # before this, three phases can look like two
@@ -59,11 +59,12 @@ _TO_REMOVE = const(12)  # longer than a breaker takes from its first pole to its
 _TO_LAPSE = const(3)
 _CORRECTS_UNTIL = const(20)
 _OVERLOAD = const(100)  # after which a steady balanced current is the load that a fault would add to
+_ANGLE_LASTS = const(250)  # for which ΔI1 can be trusted
 _EXPIRES = const(5000)  # a name that no function has picked up on
 
 _K_FAULT_LEVEL = const(0)  # the lowest phase pickup
 _K_LEAST_CHANGE = const(1)  # without a pickup, an unbalanced change this large is a fault
-_K_BALANCED_LEVEL = const(2)  # and a balanced current this large
+_K_BALANCED_CHANGE = const(2)  # and a balanced one this large
 LIMITS = ((3, 0, 1 << 20),)
 
 _S_PEAK = const(0)  # the fault's greatest excess
@@ -73,7 +74,8 @@ _S_LIKELY = const(3)
 _S_FLOWING = const(4)  # phases that carry current
 _S_RAISED = const(5)  # those with more than load, or than a healthy phase would have
 _S_STRONG = const(6)  # those of them with over half of the greatest
-STATE_WORDS = 7
+_S_CHANGE = const(7)  # ΔI1 when the fault was named
+STATE_WORDS = 8
 TIMER_WORDS = 4
 OWNS = ((_SELECTED, -1),)
 
@@ -108,10 +110,13 @@ def judge(m: ptr32):
         return  # the voltage is recovering
     elif voltage > _SAG and change > least + (load >> rose) and (rose or fall > _SAG >> 2):
         s[_S_CERTAIN] = 1
+    elif balanced:
+        if level > k[_K_FAULT_LEVEL] or (rose and level > _HEAVY):
+            s[_S_LIKELY] = 1
+        elif load and change > k[_K_BALANCED_CHANGE]:  # at power-up the memory is blank
+            s[_S_LIKELY] = 1
     elif m[_EXCESS] < least + (load >> 2):
         return
-    elif balanced:
-        s[_S_LIKELY] = 1 if level > k[_K_BALANCED_LEVEL] or level > k[_K_FAULT_LEVEL] else 0
     elif m[_DI2] * 6 < least and not m[_GROUNDS] & _BY_VOLTAGE:
         return
     elif m[_LIVE] and m[_DV2] < _NOMINAL_LEVEL // 400 and level < _CT_LEVEL * 3 // 2:
@@ -130,14 +135,10 @@ def name(m: ptr32):
         return  # two phases, with earth or without
     if m[_QUIET] < _SETTLED and (s[_S_LIKELY] or m[_DISTURBED] < _EARLIEST or m[_GUESS_STOOD] < 3):
         return
-    now = ptr32(int(m) + 4 * (_RAW + m[_HEAD]))
-    before = ptr32(int(m) + 4 * (_RAW + ((m[_HEAD] - 2 * _CYCLE) & _RING_MASK)))
-    phase = 0 if s[_S_LIKELY] and m[_LOAD_BEFORE] > 2 * _FLOWING else 3
-    while phase < 3:
-        if (now[phase] ^ (now[phase] >> 31)) + (before[phase] ^ (before[phase] >> 31)) << 8 < m[_LOAD_BEFORE]:
-            return  # an open pole
-        phase += 1
+    if s[_S_LIKELY] and m[_OPEN_POLE] and m[_PHASE_LEVEL] < m[_LOAD_BEFORE] * 3 >> 1:
+        return  # switching
     m[_SELECTED] = guess
+    s[_S_CHANGE] = m[_DI1]
     s[_S_PEAK] = 4 * _FLOWING if m[_EXCESS] < _FLOWING else m[_EXCESS]
 
 
@@ -152,7 +153,11 @@ def rank_phases(m: ptr32):
         own = m[_LEVEL + phase]
         if own > _FLOWING:
             flowing |= 1 << phase
-        if own * 4 > m[_PHASE_LEVEL] and own * 4 > m[_LOAD_BEFORE] * 5 + (_CT_LEVEL >> 1):
+        if m[_GROUNDS] & _BY_VOLTAGE:
+            if m[_LEVEL + _VA + phase] + _SAG < m[_V1_BEFORE]:
+                raised |= 1 << phase
+                strong |= 1 << phase
+        elif own * 4 > m[_PHASE_LEVEL] and own * 4 > m[_LOAD_BEFORE] * 5 + (_CT_LEVEL >> 1):
             raised |= 1 << phase
             if own * 2 > m[_PHASE_LEVEL]:
                 strong |= 1 << phase
@@ -175,15 +180,18 @@ def lapse(m: ptr32):
     if m[_EXCESS] > s[_S_PEAK]:
         s[_S_PEAK] = m[_EXCESS]
     sagged = 1 if named == _ABC and m[_LEVEL + _V1] + _SAG < m[_V1_BEFORE] else 0
+    changed = 0  # against the load's flow, a three-phase fault through resistance may raise no level
+    if named == _ABC and age < _ANGLE_LASTS and s[_S_PEAK] < m[_LOAD_BEFORE]:
+        changed = 1 if m[_DI1] * 2 > s[_S_CHANGE] else 0
     gone = 0
     if named == _ABC and age > _OVERLOAD and m[_QUIET] == _FLUSHED and level > k[_K_FAULT_LEVEL]:
-        if level < 2 * k[_K_BALANCED_LEVEL] and not sagged and not m[_STARTS] & _ZONES:
+        if level < _MOTOR_START and not sagged and not m[_STARTS] & _ZONES:
             gone = 1  # `flags` goes on showing it
     elif m[_STARTS] & (_STAGES | _ZONES) or m[_GROUNDS] & _NEUTRAL_SHIFTED or age <= _TO_REMOVE:
         gone = 0
-    elif age > _EXPIRES and level < k[_K_BALANCED_LEVEL] and level < k[_K_FAULT_LEVEL]:
+    elif age > _EXPIRES and level < _HEAVY and level < k[_K_FAULT_LEVEL]:
         gone = 1
-    elif not named & s[_S_FLOWING] or (m[_EXCESS] * 4 < s[_S_PEAK] and not sagged):
+    elif not named & s[_S_FLOWING] or (m[_EXCESS] * 4 < s[_S_PEAK] and not sagged | changed):
         gone = 1
     s[_S_FADING] = s[_S_FADING] + 1 if gone else 0
     if s[_S_FADING] == _TO_LAPSE:
@@ -193,7 +201,7 @@ def lapse(m: ptr32):
 
 @micropython.viper
 def follow(m: ptr32):
-    """A fault that evolves. The phases' own currents must bear the change out."""
+    """A fault that evolves. The phases' own currents, or voltages, must bear the change out."""
     s = ptr32(int(m) + m[_STATE])
     named = m[_SELECTED]
     guess = m[_GUESS]
@@ -208,9 +216,9 @@ def follow(m: ptr32):
             m[_SELECTED] = guess
     elif m[_DISTURBED] < _CORRECTS_UNTIL:
         m[_SELECTED] = guess
-    elif not removed or stood >= _TO_REMOVE:
+    elif (added and not removed) or (stood >= _TO_REMOVE and m[_QUIET] == _FLUSHED):
         earth_lost = 0 if guess & _G or added else named & _G
-        if m[_GROUNDS] & _BY_VOLTAGE or (borne_out and not (earth_lost and m[_I_SUM] * 32 > m[_PHASE_LEVEL])):
+        if borne_out and not (earth_lost and m[_I_SUM] * 32 > m[_PHASE_LEVEL]):
             m[_SELECTED] = guess
 
 

@@ -170,7 +170,7 @@ def permit(m: ptr32):
     earth = s[_S_EARTH + _D_PERMITS]
     if k[_K_EARTH_BY_V2]:
         earth = negative
-    elif negative and not earth & negative and m[_LEVEL + _I1] > _CT_ERRORS_FROM and m[_SELECTED]:
+    elif negative and not earth & negative and m[_LEVEL + _I2] > _CT_LEVEL // 4:
         earth = 0  # a saturated CT can turn a small 3I0 round, but not a heavy fault's I2
     m[_PERMITS] = m[_PERMITS] & ~(_EARTH_PERMITS | _NEGATIVE_PERMITS) | earth << 4 | negative << 8
 

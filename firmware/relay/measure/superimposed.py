@@ -42,6 +42,7 @@ _DI2 = const(3160)
 _I_SUM = const(3163)
 _V_SUM = const(3164)
 _DELTA = const(3165)
+_OPEN_POLE = const(3177)
 _FLUSHED = const(50)
 _STAGES = const(0x3F)
 _ZONES = const(7 << 6)
@@ -106,6 +107,20 @@ def settle(m: ptr32):
         m[_QUIET] = 0
     elif m[_QUIET] < _FLUSHED:
         m[_QUIET] += _EVERY
+
+
+@micropython.viper
+def find_open_pole(m: ptr32):
+    """Two samples a quarter of a cycle apart show it long before the level does."""
+    now = ptr32(int(m) + 4 * (_RAW + m[_HEAD]))
+    before = ptr32(int(m) + 4 * (_RAW + ((m[_HEAD] - 2 * _CYCLE) & _RING_MASK)))
+    m[_OPEN_POLE] = 0
+    phase = 0 if m[_DISTURBED] and m[_LOAD_BEFORE] > _CT_LEVEL // 12 else 3
+    while phase < 3:
+        counts = (now[phase] ^ (now[phase] >> 31)) + (before[phase] ^ (before[phase] >> 31))
+        if counts << 8 < m[_LOAD_BEFORE]:  # a sixteenth of the load
+            m[_OPEN_POLE] = 1
+        phase += 1
 
 
 @micropython.viper
@@ -217,4 +232,10 @@ def remember(m: ptr32):
     new[_M_TURNED] += step if new[_M_TURNED] + step < _CYCLE << 10 else step - (_CYCLE << 10)
 
 
-TASKS = ((subtract, _ROTA, 1), (detect, _ROTA, 1), (settle, _EVERY, 1), (remember, _ROTA, 5))
+TASKS = (
+    (subtract, _ROTA, 1),
+    (detect, _ROTA, 1),
+    (settle, _EVERY, 1),
+    (find_open_pole, _EVERY, 1),
+    (remember, _ROTA, 5),
+)

@@ -4,32 +4,29 @@ from pydantic import Field
 
 from microrelay.firmware.constants import layout
 from microrelay.settings.build import Build, Probe
-from microrelay.settings.system import CURRENT_RANGE
+from microrelay.settings.overcurrent import current_level
 from microrelay.tomlfile import Table
 
 _UNBALANCED_CHANGE = 0.2  # times the CT's rating
-_BALANCED_CURRENT = 3
+_BALANCED_CHANGE = 3
+_NEVER = 1 << 20
 
 
 class PhaseSelection(Table):
     unbalanced_change_a: float | None = Field(default=None, gt=0)
-    balanced_current_a: float | None = Field(default=None, gt=0)
+    balanced_change_a: float | None = Field(default=None, gt=0)
 
     def compile(self, build: Build) -> None:
-        system = build.system
-
-        def level(amperes: float | None, default: float) -> int:
-            rated_a = system.ct_primary_a
-            return system.level(
-                "ia", min(amperes or default * rated_a, 2 * CURRENT_RANGE * rated_a - rated_a)
-            )
+        def level(key: str, default: float) -> int:
+            amperes = getattr(self, key) or default * build.system.ct_primary_a
+            return current_level(build.system, "ia", amperes, f"phase_selection.{key}")
 
         build.put("measure.superimposed")
         build.put("elements.fault_type")
         build.put(
             "elements.selector",
-            fault_level=build.fault_level or 1 << 20,
-            least_change=level(self.unbalanced_change_a, _UNBALANCED_CHANGE),
-            balanced_level=level(self.balanced_current_a, _BALANCED_CURRENT),
+            fault_level=build.fault_level or _NEVER,
+            least_change=level("unbalanced_change_a", _UNBALANCED_CHANGE),
+            balanced_change=level("balanced_change_a", _BALANCED_CHANGE),
         )
         build.probes["selected"] = Probe(layout.SELECTED)

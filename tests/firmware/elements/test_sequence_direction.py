@@ -1,0 +1,100 @@
+"""Direction of the earth and negative-sequence stages, against the networks and the phasor diagram."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from benchmarks.earth_fault import both_ways, distribution_case, transmission_case
+from microrelay.errors import InputError
+from microrelay.network import Fault, load_network, simulate
+from support.threephase import currents, phases, polar, steps, voltages
+
+TRANSMISSION = both_ways({"voltage_kv": 110}, {"earth": 60, "negative": 40})
+DISTRIBUTION = {"voltage_kv": 20, "earth_ct_primary_a": 50}
+PHASE_V = 20e3 / 3**0.5
+
+
+def picked_up(result):
+    return [
+        e.signal.removesuffix(" pickup") for e in result.events if e.state and e.signal.endswith(" pickup")
+    ]
+
+
+@pytest.mark.parametrize("seed", [*range(30), 61, 75, 243])
+def test_only_the_right_stages_pick_up_through_saturation_and_clearing(sim, seed):
+    due, waveforms = transmission_case(seed)
+    assert set(picked_up(sim.replay(waveforms, TRANSMISSION))) == due
+
+
+@given(st.sampled_from(["AB", "BC"]), st.floats(0, 1), st.floats(0, 360), st.floats(0.02, 0.06))
+def test_a_three_phase_fault_starts_neither(sim, line, position, inception_deg, lasts_s):
+    fault = Fault(type="ABC", line=line, position=position, at_s=0.02, duration_s=lasts_s)
+    waveforms = simulate(load_network("110kv"), fault, duration_s=0.14, inception_deg=inception_deg)
+    assert picked_up(sim.replay(waveforms, TRANSMISSION)) == []
+
+
+@pytest.mark.parametrize(
+    ("earthing", "setting"),
+    [
+        ("isolated", "isolated"),
+        ("isolated", "auto"),
+        ("resistor", "resistor"),
+        ("resistor", "auto"),
+        ("compensated", "compensated"),
+    ],
+)
+def test_only_the_faulted_feeder_trips(sim, earthing, setting):
+    settings = both_ways(DISTRIBUTION, {"earth": 1}, earthing=setting)
+    for seed in range(4):
+        case = distribution_case(seed, earthing)
+        faulted, healthy = (sim.replay(case.feeders[name], settings) for name in ("F1", "F2"))
+        assert picked_up(faulted) == ["earth forward"]
+        assert (faulted.direction, faulted.fault_type) == ("forward", case.fault.type)
+        assert "earth forward" not in picked_up(healthy)
+        assert healthy.direction != "forward"
+
+
+def shot(lag_deg, residual_a=10):
+    """Only 3I0 and 3V0, as from a core-balance CT and an open delta."""
+    return steps((0.04, {}), (0.12, {"in": polar(residual_a, -lag_deg), "vn": -3 * PHASE_V}))
+
+
+@pytest.mark.parametrize(
+    ("earthing", "middle_deg", "half_deg"),
+    [("solid", 60, 80), ("isolated", -90, 80), ("compensated", 0, 88.5)],
+)
+def test_the_edges_of_the_sectors(sim, earthing, middle_deg, half_deg):
+    settings = both_ways(DISTRIBUTION, {"earth": 1}, earthing=earthing)
+    for side in (-1, 1):
+        offsets_deg = (half_deg - 1, half_deg + 1, 181 - half_deg)
+        seen = [picked_up(sim.replay(shot(middle_deg + side * offset), settings)) for offset in offsets_deg]
+        assert seen == [["earth forward"], [], ["earth reverse"]]
+
+
+def test_the_active_component_can_have_a_threshold_of_its_own(sim):
+    """10 A at 70° and at 75° has 3.4 A and 2.6 A in phase."""
+    settings = both_ways(DISTRIBUTION, {"earth": 1}, earthing="compensated", least_component_a=3)
+    assert [sim.replay(shot(lag_deg), settings).trip for lag_deg in (70, 75)] == [True, False]
+
+
+def test_v2_can_polarise_where_there_is_no_v0(sim):
+    during = currents([polar(300, -70), 0, 0]) | voltages(PHASE_V * phases(0.95, -0.05))
+    waveforms = steps((0.04, voltages(phases(PHASE_V))), (0.08, during))
+    trips = [
+        sim.replay(waveforms, both_ways(DISTRIBUTION, {"earth": 50}, polarising=p)).tripped_by
+        for p in ("zero", "negative")
+    ]
+    assert trips == [[], ["earth forward"]]
+
+
+def test_a_resistive_fault_against_the_load_is_announced_by_its_own_direction(sim):
+    network = load_network("110kv").vary({"source.C.angle_deg": 25})
+    waveforms = simulate(network, Fault(type="AG", line="BC", position=0.9, resistance_ohm=100, at_s=0.04))
+    result = sim.replay(waveforms, TRANSMISSION)
+    assert (result.direction, result.fault_type) == ("forward", "AG")
+    assert [e.signal for e in result.events if e.signal in ("forward", "reverse")] == ["forward"]
+
+
+def test_a_directional_earth_stage_needs_a_voltage():
+    with pytest.raises(InputError, match=r"overcurrent\[1\] needs voltages"):
+        both_ways({}, {"earth": 60})
