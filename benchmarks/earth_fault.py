@@ -56,7 +56,7 @@ def published_cases(
 
 
 def try_published(relay: Relay, cases: Iterable[Case], chosen: Settings) -> tuple[list[float], int]:
-    """The faulted feeder's trip times, infinite for a miss or a wrong phase; and the healthy one's pickups."""
+    """The faulted feeder's trip times, infinite unless right; and the healthy one's pickups."""
     times_ms, false_pickups = [], 0
     for case in cases:
         for name, waveforms in case.feeders.items():
@@ -107,7 +107,7 @@ def both_ways(system: dict[str, Any], pickups_a: dict[str, float], **earth_direc
 
 
 def transmission_case(seed: int) -> tuple[set[str], Waveforms]:
-    """A fault that clears, off nominal frequency, every other one through saturating CTs; and who should see it."""
+    """The stages due to see a fault that clears, and its waveforms. Odd seeds saturate the CTs."""
     draw = random.Random(seed)
     kind = draw.choice((*FAULT_TYPES, "ABC", "ABC"))
     line, side = draw.choice([("BC", "forward"), ("AB", "reverse")])
@@ -182,9 +182,7 @@ def report_vote(relay: Relay, count: int) -> None:
             (verdict.feeder, verdict.phase) == (fault.line, fault.type[0]) for verdict, fault in verdicts
         )
         undecided = sum(verdict.outcome == "undecided" for verdict, _ in verdicts)
-        print(
-            f"vote, {feeders} feeders, 30 ± {half_range_deg}°: {right} of {count} right, {undecided} undecided"
-        )
+        print(f"vote, {feeders} feeders, ±{half_range_deg}°: {right} of {count} right, {undecided} undecided")
 
 
 def report_stages(relay: Relay, count: int) -> None:
@@ -200,9 +198,7 @@ def report_stages(relay: Relay, count: int) -> None:
         false += bool(picked.keys() - due)
         missed += bool(due - picked.keys())
         times_ms += [ms - AT_MS for name, ms in picked.items() if name in due]
-    print(
-        f"stages, 110 kV: {5 * count} faults, {false} with a false pickup, {missed} missed, {_spread(times_ms)}"
-    )
+    print(f"stages, 110 kV: {5 * count} faults, {false} false pickups, {missed} missed, {_spread(times_ms)}")
 
     for earthing in ("isolated", "resistor", "compensated"):
         chosen = both_ways({"voltage_kv": 20, "earth_ct_primary_a": 50}, {"earth": 1}, earthing=earthing)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from benchmarks.earth_fault import both_ways, distribution_case, transmission_case
 from microrelay.errors import InputError
 from microrelay.network import Fault, load_network, simulate
+from support.settings import make_settings, stage
 from support.threephase import currents, phases, polar, steps, voltages
 
 TRANSMISSION = both_ways({"voltage_kv": 110}, {"earth": 60, "negative": 40})
@@ -52,6 +53,15 @@ def test_only_the_faulted_feeder_trips(sim, earthing, setting):
         assert (faulted.direction, faulted.fault_type) == ("forward", case.fault.type)
         assert "earth forward" not in picked_up(healthy)
         assert healthy.direction != "forward"
+
+
+@pytest.mark.parametrize("earthing", ["isolated", "compensated"])
+def test_a_shifted_neutral_is_not_taken_for_a_lost_vt(sim, earthing):
+    stages = [stage(1200), stage(1, name="67N", measures="earth", delay_s=0.1)]
+    settings = make_settings(DISTRIBUTION, overcurrent=stages, earth_direction={"earthing": earthing})
+    for seed in range(3):
+        result = sim.replay(distribution_case(seed, earthing).feeders["F1"], settings)
+        assert (result.tripped_by, result.first("vt_lost")) == (["67N"], None)
 
 
 def shot(lag_deg, residual_a=10):
