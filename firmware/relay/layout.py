@@ -115,7 +115,7 @@ QUIET = const(3151)  # samples without a step or even harmonics in the phase cur
 QUIET_EARTH = const(3152)  # the same, of their sum
 LOAD_BEFORE = const(3153)  # PHASE_LEVEL before it
 V1_BEFORE = const(3154)
-LIVE = const(3155)  # there was voltage before it, and its remembered angle still holds
+HAD_VOLTAGE = const(3155)  # there was voltage before it, and its remembered angle still holds
 EXCESS = const(3156)  # the greatest rise of a phase current, 3I2 or 3I0
 I0_RISE = const(3157)  # of 3I0
 V0_RISE = const(3158)  # of 3V0
@@ -133,8 +133,8 @@ GROUNDS = const(3180)  # bits, below
 BY_VOLTAGE = const(1 << 0)
 EARTH_UNPROVEN = const(1 << 1)  # a saturated CT could have made the residual
 NEUTRAL_SHIFTED = const(1 << 2)  # one phase has lost its voltage to earth, and 3I0 has a direction
-SETTLED = const(6)  # of QUIET: the last three quarters of a cycle hold one state
-FLUSHED = const(50)  # and so do the filters; it counts no further
+QUIET_SETTLED = const(6)  # of QUIET: the last three quarters of a cycle hold one state
+QUIET_FLUSHED = const(50)  # and so do the filters; it counts no further
 
 WORDS = const(3181)
 

@@ -33,7 +33,7 @@ _QUIET = const(3151)
 _QUIET_EARTH = const(3152)
 _LOAD_BEFORE = const(3153)
 _V1_BEFORE = const(3154)
-_LIVE = const(3155)
+_HAD_VOLTAGE = const(3155)
 _I0_RISE = const(3157)
 _V0_RISE = const(3158)
 _DI1 = const(3159)
@@ -50,7 +50,7 @@ _GROUNDS = const(3180)
 _BY_VOLTAGE = const(1 << 0)
 _EARTH_UNPROVEN = const(1 << 1)
 _NEUTRAL_SHIFTED = const(1 << 2)
-_SETTLED = const(6)
+_QUIET_SETTLED = const(6)
 _EARTH_PERMITS = const(0xF0)
 
 _ABC = const(7)
@@ -83,7 +83,7 @@ def weigh(m: ptr32):
         s[_S_EARLY_EARTH] = 0
     current = m[_DI1] + m[_DI2]
     voltage = m[_DV1] + m[_DV2]
-    live = m[_LIVE]
+    live = m[_HAD_VOLTAGE]
     grounds = 0
     if (
         live and voltage > _SAG and m[_V1_BEFORE] - m[_LEVEL + _V1] + m[_DV2] > _SAG >> 2
@@ -103,7 +103,7 @@ def weigh(m: ptr32):
     elif i0 * (6 if live else 25) > current:
         if m[_DISTURBED] <= _UNSATURATED and i0 > _LEAST_RESIDUAL and not live:
             s[_S_EARLY_EARTH] = 1
-        if m[_QUIET_EARTH] >= _SETTLED or s[_S_EARLY_EARTH]:
+        if m[_QUIET_EARTH] >= _QUIET_SETTLED or s[_S_EARLY_EARTH]:
             earth = _G
         elif m[_SELECTED] & _G or (m[_DISTURBED] < _PATIENCE and not live):
             earth = _G
@@ -173,7 +173,7 @@ def check_sector(m: ptr32):
         wave = ptr32(int(m) + 4 * (_WAVE + (56 if alone == 1 else 36 if alone == 2 else 16)))
         if (along >> 4) * wave[15] + (across >> 4) * wave[0] < 0:
             s[_S_PATTERN] = 0
-    if m[_DISTURBED] and not s[_S_PATTERN] and m[_QUIET] > _SETTLED:
+    if m[_DISTURBED] and not s[_S_PATTERN] and m[_QUIET] > _QUIET_SETTLED:
         s[_S_UNCLEAR] = 1
 
 

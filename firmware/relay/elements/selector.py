@@ -24,7 +24,7 @@ _QUIET = const(3151)
 _QUIET_EARTH = const(3152)
 _LOAD_BEFORE = const(3153)
 _V1_BEFORE = const(3154)
-_LIVE = const(3155)
+_HAD_VOLTAGE = const(3155)
 _EXCESS = const(3156)
 _DI1 = const(3159)
 _DI2 = const(3160)
@@ -38,8 +38,8 @@ _GROUNDS = const(3180)
 _BY_VOLTAGE = const(1 << 0)
 _EARTH_UNPROVEN = const(1 << 1)
 _NEUTRAL_SHIFTED = const(1 << 2)
-_SETTLED = const(6)
-_FLUSHED = const(50)
+_QUIET_SETTLED = const(6)
+_QUIET_FLUSHED = const(50)
 _STAGES = const(0x3F)
 _ZONES = const(7 << 6)
 _INRUSH = const(1 << 2)
@@ -98,8 +98,8 @@ def judge(m: ptr32):
 
     least = k[_K_LEAST_CHANGE]
     change = m[_DI1] + m[_DI2]
-    voltage = m[_DV1] + m[_DV2] if m[_LIVE] else 0
-    fall = m[_V1_BEFORE] - m[_LEVEL + _V1] if m[_LIVE] else 0
+    voltage = m[_DV1] + m[_DV2] if m[_HAD_VOLTAGE] else 0
+    fall = m[_V1_BEFORE] - m[_LEVEL + _V1] if m[_HAD_VOLTAGE] else 0
     rose = 1 if level > load + least else 0
     balanced = 1 if m[_GUESS] == _ABC else 0
     if m[_GROUNDS] & _NEUTRAL_SHIFTED or m[_STARTS] & (_ZONES if balanced else _ZONES | _STAGES):
@@ -119,9 +119,9 @@ def judge(m: ptr32):
         return
     elif m[_DI2] * 6 < least and not m[_GROUNDS] & _BY_VOLTAGE:
         return
-    elif m[_LIVE] and m[_DV2] < _NOMINAL_LEVEL // 400 and level < _CT_LEVEL * 3 // 2:
+    elif m[_HAD_VOLTAGE] and m[_DV2] < _NOMINAL_LEVEL // 400 and level < _CT_LEVEL * 3 // 2:
         return  # unbalanced load: it leaves the voltage as it was
-    elif rose or change > load or (m[_LIVE] and change > (load >> 6) * (voltage >> 8) * 3 >> 4):
+    elif rose or change > load or (m[_HAD_VOLTAGE] and change > (load >> 6) * (voltage >> 8) * 3 >> 4):
         s[_S_LIKELY] = 1  # more than a load that falls, or that follows the voltage
 
 
@@ -131,9 +131,9 @@ def name(m: ptr32):
     guess = m[_GUESS]
     if m[_SELECTED] or not guess or not m[_DISTURBED] or not s[_S_CERTAIN] | s[_S_LIKELY]:
         return
-    if m[_GROUNDS] & _EARTH_UNPROVEN and m[_QUIET_EARTH] < _SETTLED and guess & (guess - 1) & _ABC:
+    if m[_GROUNDS] & _EARTH_UNPROVEN and m[_QUIET_EARTH] < _QUIET_SETTLED and guess & (guess - 1) & _ABC:
         return  # two phases, with earth or without
-    if m[_QUIET] < _SETTLED and (s[_S_LIKELY] or m[_DISTURBED] < _EARLIEST or m[_GUESS_STOOD] < 3):
+    if m[_QUIET] < _QUIET_SETTLED and (s[_S_LIKELY] or m[_DISTURBED] < _EARLIEST or m[_GUESS_STOOD] < 3):
         return
     if s[_S_LIKELY] and m[_OPEN_POLE] and m[_PHASE_LEVEL] < m[_LOAD_BEFORE] * 3 >> 1:
         return  # switching
@@ -184,7 +184,7 @@ def lapse(m: ptr32):
     if named == _ABC and age < _ANGLE_LASTS and s[_S_PEAK] < m[_LOAD_BEFORE]:
         changed = 1 if m[_DI1] * 2 > s[_S_CHANGE] else 0
     gone = 0
-    if named == _ABC and age > _OVERLOAD and m[_QUIET] == _FLUSHED and level > k[_K_FAULT_LEVEL]:
+    if named == _ABC and age > _OVERLOAD and m[_QUIET] == _QUIET_FLUSHED and level > k[_K_FAULT_LEVEL]:
         if level < _MOTOR_START and not sagged and not m[_STARTS] & _ZONES:
             gone = 1  # `flags` goes on showing it
     elif m[_STARTS] & (_STAGES | _ZONES) or m[_GROUNDS] & _NEUTRAL_SHIFTED or age <= _TO_REMOVE:
@@ -211,12 +211,12 @@ def follow(m: ptr32):
     added = (guess ^ named) & guess & _ABC
     removed = (guess ^ named) & named & _ABC
     borne_out = 0 if added & (s[_S_STRONG] ^ _ABC) or removed & s[_S_RAISED] else 1
-    if m[_QUIET] < 3 * _SETTLED:
+    if m[_QUIET] < 3 * _QUIET_SETTLED:
         if added and not removed and borne_out and stood >= _TO_ADD:
             m[_SELECTED] = guess
     elif m[_DISTURBED] < _CORRECTS_UNTIL:
         m[_SELECTED] = guess
-    elif (added and not removed) or (stood >= _TO_REMOVE and m[_QUIET] == _FLUSHED):
+    elif (added and not removed) or (stood >= _TO_REMOVE and m[_QUIET] == _QUIET_FLUSHED):
         earth_lost = 0 if guess & _G or added else named & _G
         if borne_out and not (earth_lost and m[_I_SUM] * 32 > m[_PHASE_LEVEL]):
             m[_SELECTED] = guess

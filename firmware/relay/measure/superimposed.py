@@ -33,7 +33,7 @@ _QUIET = const(3151)
 _QUIET_EARTH = const(3152)
 _LOAD_BEFORE = const(3153)
 _V1_BEFORE = const(3154)
-_LIVE = const(3155)
+_HAD_VOLTAGE = const(3155)
 _EXCESS = const(3156)
 _I0_RISE = const(3157)
 _V0_RISE = const(3158)
@@ -43,7 +43,7 @@ _I_SUM = const(3163)
 _V_SUM = const(3164)
 _DELTA = const(3165)
 _OPEN_POLE = const(3177)
-_FLUSHED = const(50)
+_QUIET_FLUSHED = const(50)
 _STAGES = const(0x3F)
 _ZONES = const(7 << 6)
 _VT_LOST = const(1 << 0)
@@ -100,12 +100,12 @@ def settle(m: ptr32):
     earth = a + b + c
     if (earth ^ (earth >> 31)) << 4 >= m[_I_SUM] or swing << 4 < m[_I_SUM]:  # or the taps fell between pulses
         m[_QUIET_EARTH] = 0
-    elif m[_QUIET_EARTH] < _FLUSHED:
+    elif m[_QUIET_EARTH] < _QUIET_FLUSHED:
         m[_QUIET_EARTH] += _EVERY
     even = (a ^ (a >> 31)) + (b ^ (b >> 31)) + (c ^ (c >> 31))
     if even << 4 >= m[_DI1] + m[_DI2] + (m[_I_SUM] >> 2) + (m[_PHASE_LEVEL] >> 3) + _LEAST_CURRENT:
         m[_QUIET] = 0
-    elif m[_QUIET] < _FLUSHED:
+    elif m[_QUIET] < _QUIET_FLUSHED:
         m[_QUIET] += _EVERY
 
 
@@ -180,9 +180,9 @@ def detect(m: ptr32):
     elif m[_DI1] + m[_DI2] + excess > _LEAST_CURRENT + (old[_M_PHASE_LEVEL] >> 4) or m[_V0_RISE] > _LEAST_V0:
         m[_DISTURBED] = 1
         s[_S_WAIT] = 0
-    m[_LIVE] = 0
+    m[_HAD_VOLTAGE] = 0
     if old[_M_V1] > _NOMINAL_LEVEL // 2 and m[_DISTURBED] < _VOLTAGE_LASTS and not m[_ALARMS] & _VT_LOST:
-        m[_LIVE] = 1
+        m[_HAD_VOLTAGE] = 1
 
 
 @micropython.viper
@@ -205,7 +205,7 @@ def remember(m: ptr32):
             also = new
         elif s[_S_WAIT] >= _RENEWS:
             store = 1
-    elif s[_S_WAIT] > _GIVES_UP or (s[_S_WAIT] and m[_DISTURBED] > _SHORTEST and m[_QUIET] == _FLUSHED):
+    elif s[_S_WAIT] > _GIVES_UP or (s[_S_WAIT] and m[_DISTURBED] > _SHORTEST and m[_QUIET] == _QUIET_FLUSHED):
         store = 1
         also = new
     if store:

@@ -87,7 +87,7 @@ def test_without_load_it_blocks_and_says_so(sim, form, mva):
         for name in ("F1", "F2"):
             result = sim.replay(feeders[name], settings(reference=form))
             assert result.first(PICKUP) is None
-            assert (result.first("no_reference"), result.first("no_reference", False)) == (0, None)
+            assert [event.state for event in result.events if event.signal == "no_reference"] == [True]
 
 
 def test_the_alarm_follows_the_load(sim):
