@@ -29,13 +29,18 @@ _DEBOUNCE = const(_CYCLE // _ROTA)  # contacts bounce, and two of them never mov
 _S_SEEN = const(0)  # the inputs when last read
 _S_STEADY = const(1)  # rotas since they changed
 _S_OBEYED = const(2)  # the inputs when they last chose a group
-STATE_WORDS = 3
+_S_BEGUN = const(3)
+STATE_WORDS = 4
 
 
 @micropython.viper
 def follow_inputs(m: ptr32):
     s = ptr32(int(m) + m[_STATE])
     asked = (m[_INPUTS] & _GROUP_INPUTS) >> _INPUT_SHIFT
+    if not s[_S_BEGUN]:  # at power-up the contacts have long been still, and no other group may act first
+        s[_S_BEGUN] = 1
+        s[_S_SEEN] = asked
+        s[_S_STEADY] = _DEBOUNCE
     if asked != s[_S_SEEN]:
         s[_S_SEEN] = asked
         s[_S_STEADY] = 0

@@ -159,7 +159,7 @@ def sequence(m: ptr32):
         s[_S_LOCKED] = 1
         step = _WAITING
         timer = 0
-    elif step <= _READY:
+    elif step <= _READY and not s[_S_LOCKED]:
         s[_S_TRIPS] = 0
     s[_S_STEP] = step
     s[_S_TIMER] = timer

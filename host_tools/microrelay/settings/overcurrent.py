@@ -31,6 +31,9 @@ _PERMITS = {"phase": layout.PHASE_PERMITS, "earth": layout.EARTH_PERMITS, "negat
 _SIDES = {"forward": layout.PERMIT_FORWARD, "reverse": layout.PERMIT_REVERSE, "none": 0}
 _RESTRAINED_CYCLES = 0.5
 """The least delay of a restrained stage: the time that the harmonic needs to show."""
+_PHASE_LEVEL_BIAS = 1.0007
+"""A lone phase's level is right on average, but the largest of three equal ones is 0.15% high. Just above
+pickup a curve magnifies that twenty times, so its table splits the difference."""
 
 
 def current_level(system: System, channel: str, amperes: float, key: str) -> int:
@@ -128,10 +131,11 @@ class Stage(Table):
 
     def timing(self, curve: Curve, system: System, dropout: int) -> Timing:
         inverse = self.reset == "inverse"
+        bias = _PHASE_LEVEL_BIAS if self.measures == "phase" and not self.on_rms else 1
         return Timing(
             curve=curve,
             multiplier=self.time_multiplier,
-            pickup=self.pickup_a / system.per_level(self.channel),
+            pickup=bias * self.pickup_a / system.per_level(self.channel),
             dropout=dropout,
             least_s=self.least_delay_s(system),
             reset_s=curve.reset_time_s(0.0, self.time_multiplier, self.reset_s) if inverse else 0,

@@ -36,3 +36,8 @@ def test_bouncing_inputs_choose_nothing(sim):
     settings = grouped(stage(500, "none"), stage(100, "none"))
     result = script(sim, settings, [(0.1, LOAD), *[(0.01, LOAD, {"group": 2 - n % 2}) for n in range(10)]])
     assert not result.trip and result.first("group 2") is None
+
+
+def test_power_up_is_in_the_group_that_the_inputs_ask_for(sim):
+    result = script(sim, grouped(stage(50, "none"), stage(500, "none")), [(0.1, LOAD, {"group": 2})])
+    assert result.first("group 2") < 2 and not result.trip

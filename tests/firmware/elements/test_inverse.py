@@ -145,7 +145,7 @@ def test_four_groups_of_six_curves_fit_the_image(sim):
 
 def test_the_coarsest_tables_are_within_one_percent():
     k = constants("elements.inverse")
-    settings = make_settings(overcurrent=steep_stages(15))
+    settings = make_settings(overcurrent=[one | {"measures": "earth"} for one in steep_stages(15)])
     words = settings.builds[0].sections["elements.inverse"]
     starts, rates, slopes = np.reshape(words[words[k.K_FIRST] :][: 3 * words[k.K_ROWS]], (-1, 3)).T
     pickup = 10 / settings.system.per_level("ia")
