@@ -4,6 +4,8 @@ The kernel writes a row every third sample. It stops rather than overwrite rows 
 loop, so the main loop may come as late as it likes.
 """
 
+from array import array
+
 import micropython
 from micropython import const
 
@@ -12,7 +14,6 @@ from ..location import event, solve
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
     from typing import Any
 
     from ..engine import Engine
@@ -166,9 +167,10 @@ class Capture:
         pair = self._s[_S_RING + 4 * ((self._onset + row) & (_ROWS - 1)) + (n >> 1)]
         return (pair >> 16 if n & 1 else pair) & 0xFFFF
 
-    def channels(self, first: int, end: int) -> "list[list[int]]":
-        """ia, ib, ic, va, vb and vc, in counts."""
-        return [[self._word(row, n) - _BIAS for row in range(first, end)] for n in (0, 1, 2, 4, 5, 6)]
+    def channels(self, first: int, end: int, count: int = 6) -> "list[array[int]]":
+        """ia, ib, ic, va, vb and vc in counts, or the first `count` of them."""
+        rows = range(first, end)
+        return [array("h", [self._word(row, n) - _BIAS for row in rows]) for n in (0, 1, 2, 4, 5, 6)[:count]]
 
     def flags(self) -> "list[int]":
         return [self._word(row, _R_FLAGS) for row in range(min(self.after, _AFTER))]
@@ -199,7 +201,10 @@ def _line(k: "array[int]", ratio: float) -> solve.Line:
 def _locate(k: "array[int]", rows: Capture) -> "tuple[int, ...] | None":
     """The words of _S_FAULTS, if a fault ahead began at this onset."""
     line = _line(k, event.CYCLE_ROWS / rows.period)
-    found = event.locate(rows, line, ONE / k[_K_LINE_COUNTS])
+    try:
+        found = event.locate(rows, line, ONE / k[_K_LINE_COUNTS])
+    except (ArithmeticError, MemoryError):  # this onset stays unlocated, and does not hold up the next
+        return None
     if found is None:
         return None
     fraction, other, resistance, method = found

@@ -59,7 +59,7 @@ def locate(
         return [now - was for now, was in zip(x, before)]
 
     before = measure(-rows.before, -_GUARD) if rows.before - _GUARD >= windows.FEWEST_ROWS else [0j] * 6
-    currents = rows.channels(0, len(flags))[:3]
+    currents = rows.channels(0, len(flags), 3)
     first, end = windows.steady_part(currents, before, first_cycle[-1] & 7 or 7, rows.period, line.series)
     if end - first < windows.FEWEST_ROWS:
         return None

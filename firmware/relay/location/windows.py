@@ -1,9 +1,10 @@
 """Finds the part of a captured fault that is fit to measure, and its phasors.
 
-Signals come as lists of counts for ia, ib, ic, va, vb and vc, about 20 rows to a cycle. Row 0 is the onset.
+Signals come as arrays of counts for ia, ib, ic, va, vb and vc, about 20 rows to a cycle. Row 0 is the onset.
 """
 
 import math
+from array import array
 
 from micropython import const
 
@@ -22,10 +23,6 @@ def _wave(row: int, period: float) -> complex:
     return complex(math.cos(angle), math.sin(angle))
 
 
-def _conjugate(x: complex) -> complex:
-    return complex(x.real, -x.imag)
-
-
 class Window:
     """Least squares on a sine and a constant, with a Hann taper, over `count` rows.
 
@@ -36,22 +33,38 @@ class Window:
     def __init__(self, count: int, period: float, series: "tuple[complex, complex]") -> None:
         self._period = period
         self._shares = [1j * z.imag / z for z in series]
-        taper = [math.sin(math.pi * n / (count - 1)) ** 2 for n in range(1, count - 1)]
-        waves = [_wave(-n, period) for n in range(1, count - 1)]
-        mean = sum(weight * wave for weight, wave in zip(taper, waves)) / sum(taper)
-        weights = [weight * (wave - mean) for weight, wave in zip(taper, waves)]
-        own = sum(weight * _conjugate(wave) for weight, wave in zip(weights, waves)).real
-        image = sum(weight * wave for weight, wave in zip(weights, waves))
-        scale = 2 / (own * own - abs(image) ** 2)
-        self._weights = [scale * (own * weight - image * _conjugate(weight)) for weight in weights]
+        rows = range(1, count - 1)
 
-    def phasors(self, channels: "list[list[int]]", start: int, row: int) -> "list[complex]":
+        def taper(n: int) -> float:
+            return math.sin(math.pi * n / (count - 1)) ** 2
+
+        total, first, second = 0.0, 0j, 0j  # the taper's sum and its two harmonics
+        for n in rows:
+            weight, wave = taper(n), _wave(-n, period)
+            total, first, second = total + weight, first + weight * wave, second + weight * wave * wave
+        mean = first / total
+        own, image = total - abs(first) ** 2 / total, second - first * mean
+        scale = 2 / (own * own - abs(image) ** 2)
+        self._real, self._imag = array("f"), array("f")  # a list of complex numbers is three times the size
+        for n in rows:
+            centred = _wave(-n, period) - mean
+            weight = scale * taper(n) * (own * centred - image * complex(centred.real, -centred.imag))
+            self._real.append(weight.real)
+            self._imag.append(weight.imag)
+
+    def _weigh(self, x: "array[int]", start: int) -> complex:
+        real = imag = 0.0
+        for n, weight in enumerate(self._real):
+            real += weight * x[start + n]
+            imag += self._imag[n] * x[start + n]
+        return complex(real, imag)
+
+    def phasors(self, channels: "list[array[int]]", start: int, row: int) -> "list[complex]":
         """Of the currents, and of any voltages. The window opens at index `start`, which is row `row`."""
-        weights = list(enumerate(self._weights, start + 1))
-        values = [sum(weight * x[n] for n, weight in weights) for x in channels]
+        values = [self._weigh(x, start + 1) for x in channels]
         slope = 2j * math.sin(2 * math.pi / self._period)
         errors = [
-            sum(weight * (x[n + 1] - x[n - 1]) for n, weight in weights) / slope - value
+            (self._weigh(x, start + 2) - self._weigh(x, start)) / slope - value
             for x, value in zip(channels[:3], values)
         ]
         zero = sum(errors) / 3
@@ -61,14 +74,14 @@ class Window:
         return [value * turn for value in values]
 
 
-def _ceases(current: "list[int]", change: "list[float]") -> int:
+def _ceases(current: "array[int]", change: "list[int]") -> int:
     """The row at which a phase's fault current stops swinging: its breaker opened, or the fault went out."""
     full = max(change) - min(change)
-    begun = [abs(value) > full / 8 for value in change].index(True) if full else len(change)
+    begun = [8 * abs(value) > full for value in change].index(True) if full else len(change)
     for row in range(begun, len(change) - _QUIET_ROWS // 3):
-        ahead, flowing = change[row : row + _QUIET_ROWS], current[row : row + _QUIET_ROWS]
-        if abs(flowing[0]) > _CLIPPED:
+        if abs(current[row]) > _CLIPPED:
             continue
+        ahead, flowing = change[row : row + _QUIET_ROWS], current[row : row + _QUIET_ROWS]
         part = full * (len(ahead) / _QUIET_ROWS) ** 2  # less is asked of the last few rows
         if max(ahead) - min(ahead) < part / 10 or max(flowing) - min(flowing) < part / 40:
             return row + 1
@@ -76,7 +89,7 @@ def _ceases(current: "list[int]", change: "list[float]") -> int:
 
 
 def steady_part(
-    currents: "list[list[int]]",
+    currents: "list[array[int]]",
     loads: "list[complex]",
     faulted: int,
     period: float,
@@ -87,11 +100,10 @@ def steady_part(
     Early matters, as the far breaker's opening changes the infeed. Steady leaves out a fault that is still
     developing and a CT that is still saturated. The stretch is empty if nothing was steady.
     """
-    waves = [_wave(row, period) for row in range(len(currents[0]))]
-    end, swing = len(waves), 0.0
+    end, swing = len(currents[0]), 0
     for n in range(3):
         if faulted >> n & 1:
-            change = [value - (loads[n] * wave).real for value, wave in zip(currents[n], waves)]
+            change = [x - round((loads[n] * _wave(row, period)).real) for row, x in enumerate(currents[n])]
             end, swing = min(end, _ceases(currents[n], change)), max(swing, max(change) - min(change))
     starts = range(_SKIPPED, end - _SLICE + 1, _STRIDE)
     if len(starts) < 2:

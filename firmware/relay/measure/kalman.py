@@ -28,17 +28,19 @@ STEP = const(3)  # samples
 STEPS = const(32)
 _LARGEST = const(1 << 18)
 
-# One filter's part of a row, all Q10. A row has three: for Ia - I0 and Ib - I0, for I0, for the voltages.
+# One filter's part of a row, in Q10 halfwords plus BIAS. A row has three: for Ia - I0 and Ib - I0, for I0
+# and for the voltages.
 _H1 = const(0)
 _H2 = const(1)
 _K1 = const(2)
 _K2 = const(3)
 _K3 = const(4)
 _PART = const(5)
+BIAS = const(1 << 13)
 
 _K_RHO = const(0)  # Q10, for each of the three
 _K_ROWS = const(3)
-LIMITS = ((3, 0, 1024), (3 * _PART * STEPS, -8191, 8191))
+LIMITS = ((3, 0, 1024), (3 * _PART * STEPS // 2, 0, (1 << 30) - 1))
 
 _S_INPUT = const(0)  # y, in the order of LINE
 _S_OFFSET = const(7)  # x3
@@ -71,20 +73,20 @@ def estimate(m: ptr32):
     s[_S_INPUT + 1] -= zero
     s[_S_INPUT + 3] = zero
 
-    row = int(k) + 4 * _K_ROWS + 4 * _PART * age  # three parts in three samples
+    row = int(k) + 4 * _K_ROWS + 2 * _PART * age  # three parts in three samples
     n = 0
     while n < 7:
         kind = 0 if n < 3 else 1 if n == 3 else 2
-        part = ptr32(row + 4 * _PART * kind)
+        part = ptr16(row + 2 * _PART * kind)
         x1 = x[2 * n] if age else 0
         x2 = x[2 * n + 1] if age else 0
         x3 = s[_S_OFFSET + n] if age else 0
-        e = s[_S_INPUT + n] - ((part[_H1] * x1 + part[_H2] * x2 + 512) >> 10) - x3
+        e = s[_S_INPUT + n] - (((part[_H1] - BIAS) * x1 + (part[_H2] - BIAS) * x2 + 512) >> 10) - x3
         if e >= _LARGEST or e <= 0 - _LARGEST:
             e = _LARGEST - 1 if e > 0 else 1 - _LARGEST
-        x1 += (part[_K1] * e + 512) >> 10
-        x2 += (part[_K2] * e + 512) >> 10
-        x3 += (part[_K3] * e + 512) >> 10
+        x1 += ((part[_K1] - BIAS) * e + 512) >> 10
+        x2 += ((part[_K2] - BIAS) * e + 512) >> 10
+        x3 += ((part[_K3] - BIAS) * e + 512) >> 10
         while (x1 + _LARGEST | x2 + _LARGEST) >> 19:
             x1 >>= 1
             x2 >>= 1

@@ -88,7 +88,14 @@ class Impedance(Table):
         k = constants("measure.kalman")
         if self.phasors == "kalman":
             rho, rows = kalman.gain_table(line.z1_ohm, line.z0_ohm)
-            build.put("measure.kalman", rho=rho, rows=rows)
+            build.put(
+                "measure.kalman",
+                rho=rho,
+                rows=[
+                    (k.BIAS + low) | (k.BIAS + high) << 16
+                    for low, high in zip(rows[::2], rows[1::2], strict=True)
+                ],
+            )
         build.put(
             "measure.mimic",
             from_age=k.STEP * k.STEPS if self.phasors == "kalman" else 0,

@@ -64,7 +64,7 @@ def _gains(response: complex, rho: float | None) -> Floats:
 
 @functools.lru_cache(maxsize=16)
 def gain_table(z1_ohm: complex, z0_ohm: complex) -> tuple[list[int], list[int]]:
-    """The words of `measure.kalman`: each filter's decay in a step, and the rows."""
+    """For `measure.kalman`, in Q10: each filter's decay in a step, and the rows."""
     decays = [round(_Q10 * _decay(z_ohm, _STEP)) for z_ohm in (z1_ohm, z0_ohm)]
     parts = [_gains(_response(_CURRENT_TAPS), decay / _Q10) for decay in decays]
     rows = np.hstack([*parts, _gains(_response(_VOLTAGE_TAPS), None)])
