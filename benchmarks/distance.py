@@ -244,7 +244,7 @@ def main() -> int:
     parts = {part.__name__: part for part in (published, filters, zone, security, locator, vt)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), metavar="PART", help=", ".join(parts))
-    parser.add_argument("--repeats", type=int, default=12, help="networks for each line and source ratio")
+    parser.add_argument("--repeats", type=int, default=4, help="networks for each line and source ratio")
     parser.add_argument("--plots", type=Path, metavar="FOLDER", help="write the two SVG figures here")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(parts):

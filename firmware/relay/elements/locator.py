@@ -223,8 +223,7 @@ def poll(engine: "Engine", s: "array[int]", k: "array[int]") -> None:
             for n, word in enumerate(fault):
                 s[_S_FAULTS + _FAULT_WORDS * (s[_S_FOUND] % _KEPT) + n] = word
             s[_S_FOUND] += 1
-        rows = Capture(s, s[_S_ONSET])  # it has grown meanwhile
-        following = rows.next_onset()
+        following = Capture(s, s[_S_ONSET]).next_onset()  # it has grown meanwhile
         with no_samples:
             if following:
                 s[_S_ONSET] = (s[_S_ONSET] + following) & _COUNT_MASK

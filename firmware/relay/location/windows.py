@@ -6,6 +6,7 @@ Signals come as arrays of counts for ia, ib, ic, va, vb and vc, about 20 rows to
 import math
 from array import array
 
+import micropython
 from micropython import const
 
 FEWEST_ROWS = const(8)
@@ -14,6 +15,7 @@ _QUIET_ROWS = const(12)  # longer than the pause in a fully offset or saturated 
 _SLICE = const(30)  # rows in the slices that are compared
 _STRIDE = const(10)
 _CLIPPED = const(30000)  # counts
+_WEIGHTS_SUM = const(65000)  # at most, so that a weighted sum of counts fits in 32 bits
 _AGREEMENT = 0.01
 _UNSTEADY = 0.4
 
@@ -21,6 +23,15 @@ _UNSTEADY = 0.4
 def _wave(row: int, period: float) -> complex:
     angle = 2 * math.pi * row / period
     return complex(math.cos(angle), math.sin(angle))
+
+
+@micropython.viper
+def _dot(weights: ptr32, x: ptr16, start: int, count: int) -> int:
+    total = 0
+    while count:
+        count -= 1
+        total += weights[count] * ((x[start + count] ^ 0x8000) - 0x8000)
+    return total
 
 
 class Window:
@@ -33,31 +44,30 @@ class Window:
     def __init__(self, count: int, period: float, series: "tuple[complex, complex]") -> None:
         self._period = period
         self._shares = [1j * z.imag / z for z in series]
-        rows = range(1, count - 1)
-
-        def taper(n: int) -> float:
-            return math.sin(math.pi * n / (count - 1)) ** 2
-
-        total, first, second = 0.0, 0j, 0j  # the taper's sum and its two harmonics
-        for n in rows:
-            weight, wave = taper(n), _wave(-n, period)
-            total, first, second = total + weight, first + weight * wave, second + weight * wave * wave
+        taper = array("f", (math.sin(math.pi * n / (count - 1)) ** 2 for n in range(1, count - 1)))
+        step = _wave(-1, period)
+        wave, first, second = 1, 0j, 0j  # the taper's two harmonics
+        for weight in taper:
+            wave *= step
+            first += weight * wave
+            second += weight * wave * wave
+        total = sum(taper)
         mean = first / total
         own, image = total - abs(first) ** 2 / total, second - first * mean
-        scale = 2 / (own * own - abs(image) ** 2)
-        self._real, self._imag = array("f"), array("f")  # a list of complex numbers is three times the size
-        for n in rows:
-            centred = _wave(-n, period) - mean
-            weight = scale * taper(n) * (own * centred - image * complex(centred.real, -centred.imag))
-            self._real.append(weight.real)
-            self._imag.append(weight.imag)
+        scale = _WEIGHTS_SUM / (total * (own + abs(image)) * (1 + abs(mean)))
+        self._unit = 2 / (own * own - abs(image) ** 2) / scale
+        self._real, self._imag = array("i"), array("i")
+        wave = 1
+        for weight in taper:
+            wave *= step
+            centred = wave - mean
+            weight *= scale * (own * centred - image * complex(centred.real, -centred.imag))
+            self._real.append(round(weight.real))
+            self._imag.append(round(weight.imag))
 
     def _weigh(self, x: "array[int]", start: int) -> complex:
-        real = imag = 0.0
-        for n, weight in enumerate(self._real):
-            real += weight * x[start + n]
-            imag += self._imag[n] * x[start + n]
-        return complex(real, imag)
+        count = len(self._real)
+        return self._unit * complex(_dot(self._real, x, start, count), _dot(self._imag, x, start, count))
 
     def phasors(self, channels: "list[array[int]]", start: int, row: int) -> "list[complex]":
         """Of the currents, and of any voltages. The window opens at index `start`, which is row `row`."""
@@ -81,6 +91,8 @@ def _ceases(current: "array[int]", change: "list[int]") -> int:
     for row in range(begun, len(change) - _QUIET_ROWS // 3):
         if abs(current[row]) > _CLIPPED:
             continue
+        if min(10 * abs(change[row + 3] - change[row]), 40 * abs(current[row + 3] - current[row])) > full:
+            continue  # most rows end here, which saves the board much time
         ahead, flowing = change[row : row + _QUIET_ROWS], current[row : row + _QUIET_ROWS]
         part = full * (len(ahead) / _QUIET_ROWS) ** 2  # less is asked of the last few rows
         if max(ahead) - min(ahead) < part / 10 or max(flowing) - min(flowing) < part / 40:
@@ -100,10 +112,13 @@ def steady_part(
     Early matters, as the far breaker's opening changes the infeed. Steady leaves out a fault that is still
     developing and a CT that is still saturated. The stretch is empty if nothing was steady.
     """
-    end, swing = len(currents[0]), 0
+    end, swing, step = len(currents[0]), 0, _wave(1, period)
     for n in range(3):
         if faulted >> n & 1:
-            change = [x - round((loads[n] * _wave(row, period)).real) for row, x in enumerate(currents[n])]
+            change, load = [], loads[n]
+            for value in currents[n]:
+                change.append(value - round(load.real))
+                load *= step
             end, swing = min(end, _ceases(currents[n], change)), max(swing, max(change) - min(change))
     starts = range(_SKIPPED, end - _SLICE + 1, _STRIDE)
     if len(starts) < 2:
