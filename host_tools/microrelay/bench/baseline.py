@@ -1,4 +1,4 @@
-"""The three phase comparators as one would first write them, to show what the kernels are measured against."""
+"""The three phase comparators as one would first write them, for the kernels to be measured against."""
 
 from microrelay.emulator import run_snippet
 

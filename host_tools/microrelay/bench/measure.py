@@ -8,6 +8,7 @@ from microrelay.bench.baseline import baseline_cycles
 from microrelay.bench.profiler import Interrupt, Profiler
 from microrelay.emulator import CLOCK_HZ, probe
 from microrelay.emulator.board import firmware_for
+from microrelay.events import Event
 from microrelay.relay import Relay
 from microrelay.settings import Settings
 from microrelay.signals import State, play_states
@@ -41,8 +42,8 @@ class Bench:
     overruns: int
     """Interrupts that outlasted a period, and losses from the ring."""
     free_heap_bytes: int
-    signals: list[str]
-    """Those that the faults raised."""
+    events: list[Event]
+    """What the relay made of the faults."""
     kernels: dict[str, KernelCycles]
 
     def to_json(self) -> dict[str, Any]:
@@ -50,7 +51,7 @@ class Bench:
 
 
 def faults(settings: Settings) -> Waveforms:
-    """Load, an earth fault that spreads to all phases near full scale, then a dead line.
+    """Load, an earth fault that spreads to all phases and clips, then a dead line.
 
     The frequency is 1% high, so that the corrections for it are at work too.
     """
@@ -59,7 +60,7 @@ def faults(settings: Settings) -> Waveforms:
     steps: list[tuple[float, dict[str, Any]]] = [
         (6, {"current_a": 0.5 * ct_a, "lag_deg": 20}),
         (2, {"current_a": 8 * ct_a, "lag_deg": 70, "voltage_pu": 0.3, "fault": "AG", "offset_ms": 40}),
-        (2, {"current_a": 18 * ct_a, "lag_deg": 75, "voltage_pu": 0.4, "offset_ms": 40}),
+        (2, {"current_a": 30 * ct_a, "lag_deg": 75, "voltage_pu": 0.4, "offset_ms": 40}),
         (1.5, {"current_a": 0, "voltage_pu": 0}),
     ]
     states = [State(duration_s=cycles / hz, frequency_hz=hz, **values) for cycles, values in steps]
@@ -93,7 +94,7 @@ def run_bench(settings: Settings, board: str = "pico-ad7606", *, twins: bool = T
         baseline_cycles=baseline_cycles(),
         overruns=lost + sum(found.total > period for found in interrupts),
         free_heap_bytes=free_bytes,
-        signals=sorted({event.signal for event in run.events if event.state}),
+        events=run.events,
         kernels=_by_kernel(interrupts),
     )
 

@@ -23,7 +23,7 @@ EARTH_FAULT_JUMPER = 14
 VARIANTS = ("pico-ad7606", "pico-adc", "pico-adc-earth")
 EVERYTHING = FIRMWARE.parent / "examples/settings/everything.toml"
 
-_SILENCE_S = 3.0  # of emulated time
+_SILENCE_S = 5.0  # of emulated time
 
 
 class Edge(NamedTuple):
@@ -85,16 +85,8 @@ class EmulatedBoard:
             self.ground(number, bool(bits >> bit & 1))
 
     def link(self, name: str = "emu") -> Link:
-        """A link to the relay, once it is sampling. Waiting for an answer is what makes time pass."""
-        pico, converter = self.pico, self.converter
-        start_s = pico.time_s
-
-        def sampling() -> bool:
-            return pico.serial.connected and len(converter.times_s) > 1 and converter.times_s[-2] > start_s
-
-        if not pico.run(_SILENCE_S, sampling):
-            raise TargetError(f"{name}: the relay did not start: {_last_words(bytes(pico.serial.received))}")
-        return Link(_Port(pico, name), name, retry_s=float("inf"), patience_s=float("inf"))
+        """A link to the relay, which may still be starting. Waiting for an answer makes time pass."""
+        return Link(_Port(self.pico, name), name, retry_s=float("inf"), patience_s=float("inf"))
 
 
 def firmware_for(variant: str, twins: bool = True) -> dict[str, bytes]:

@@ -11,6 +11,21 @@ _PIO_ADDRESSES = (0x50200, 0x50300)  # keys of rp2040py's table of peripherals
 _PIO_NEVER = 1 << 62
 
 
+def new_chip() -> Any:
+    """An RP2040 that can hide its PIO blocks from the next look at them.
+
+    `ClockedPio` runs them, and rp2040py's instruction loop spends a quarter of its time finding that out.
+    """
+    from rp2040py.rp2040 import RP2040
+
+    def blocks(mcu: Any) -> Any:
+        hidden, mcu.hide_pio = mcu.hide_pio, False
+        return () if hidden else mcu.pio_blocks
+
+    pio = property(blocks, lambda mcu, value: setattr(mcu, "pio_blocks", value))
+    return type("Chip", (RP2040,), {"pio": pio, "hide_pio": False})()
+
+
 class ClockedPio:
     """Runs a PIO block from the clock.
 

@@ -44,10 +44,9 @@ class Pico:
         from rp2040py.device.bootrom import BOOTROM_B1
         from rp2040py.device.load_flash import load_uf2
         from rp2040py.execute_batch import execute_batch
-        from rp2040py.rp2040 import RP2040
 
         # `rp2040`, `clock` and `stopped` are what rp2040py's instruction loop reads.
-        self.rp2040 = mcu = RP2040()
+        self.rp2040 = mcu = corrections.new_chip()
         self.clock = mcu.clock
         self.stopped = False
         self._execute_batch = execute_batch
@@ -92,7 +91,7 @@ class Pico:
         while not until():
             if self.clock.nanos >= end_ns:
                 return False
-            self.stopped = False
+            self.stopped, self.rp2040.hide_pio = False, True
             self._execute_batch(self, 1)
             self.observer()
         self._deadline.cancel()

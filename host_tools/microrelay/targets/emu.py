@@ -82,7 +82,7 @@ class EmuTarget(Target):
         if not self._fed:
             self._restart()
         elif self._fed // _MOST_AT_ONCE != (self._fed + len(counts)) // _MOST_AT_ONCE:
-            self.session.link.request(commands.HELLO)
+            self.session.link.request(commands.STATUS)
         self._fed += len(counts)
         resets = pico.resets
         finished = pico.run(_PATIENCE_S, lambda: pico.resets != resets or self._finished())

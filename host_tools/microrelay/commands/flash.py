@@ -1,0 +1,58 @@
+"""Compile the firmware and copy it to a board that has MicroPython 1.28.
+
+A running relay is stopped, and started again with its settings, log and records. `--target emu` goes through
+the same steps with an emulated Pico. docs/flashing.md tells how to recover a board that does not answer.
+"""
+
+import argparse
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from microrelay.deploy.boards import KINDS, BoardKind, find_board
+from microrelay.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--board", required=True, metavar="B", help=", ".join(KINDS))
+    where = parser.add_mutually_exclusive_group(required=True)
+    where.add_argument("--target", metavar="T", help="a board's port such as /dev/ttyACM0 or COM5, or emu")
+    where.add_argument("--out", type=Path, metavar="DIR", help="write the compiled files as a mip package")
+
+
+def run(args: argparse.Namespace) -> int:
+    from microrelay.deploy.install import install
+    from microrelay.deploy.packages import write_compiled
+
+    kind = find_board(args.board)
+    if args.out:
+        write_compiled(kind, args.out)
+        print(f"Wrote the {kind.name} firmware to {args.out}. Give `mpremote mip install` its package.json.")
+        return 0
+    with _port(kind, args.target) as port:
+        done = install(kind, port, print)
+    about = done.about
+    print(f"Files copied: {len(done.copied)}; removed: {len(done.removed)}.")
+    print(f"{args.target}: {about['board']} runs firmware {about['firmware']} on {about['interpreter']}.")
+    print("Its settings are in service." if done.has_settings else "It has no settings, and will not trip.")
+    return 0
+
+
+@contextlib.contextmanager
+def _port(kind: BoardKind, target: str) -> Iterator[str]:
+    family = target.partition(":")[0]
+    if family == "sim":
+        raise InputError("--target sim needs no flashing; give a board's port, or emu")
+    if family != "emu":
+        yield target
+        return
+    if kind.chip != "RP2040":
+        raise InputError(f"--board {kind.name}: the emulator is a Pico; give the board's port, or --out")
+
+    from microrelay.emulator.board import EmulatedBoard
+    from microrelay.emulator.serve import serve
+
+    # Like the `emu` target, it has the core already: copying all of that would take the emulator minutes.
+    core = {name: source for name, source in kind.files().items() if name.startswith("lib/relay/")}
+    with serve(EmulatedBoard(kind.name, core).pico) as port:
+        yield port

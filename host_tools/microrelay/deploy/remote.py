@@ -1,0 +1,137 @@
+"""A board's REPL and files, through mpremote."""
+
+import ast
+import contextlib
+import hashlib
+import io
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from serial.tools import list_ports
+
+from microrelay.errors import TargetError
+
+_CHUNK_BYTES = 1024
+_RETRY_S = 0.25
+
+_HELPERS = """
+import binascii, hashlib, os
+def _walk(path):
+    try:
+        entries = list(os.ilistdir(path))
+    except OSError:
+        return
+    for entry in entries:
+        name = path + "/" + entry[0]
+        if entry[1] & 0x4000:
+            yield from _walk(name)
+        else:
+            yield name
+def _digest(name):
+    with open(name, "rb") as file:
+        data = file.read()
+    return len(data), binascii.hexlify(hashlib.sha256(data).digest()[:8]).decode()
+"""
+
+
+def digest(content: bytes) -> tuple[int, str]:
+    """A file's length and the start of its hash, as the board computes them."""
+    return len(content), hashlib.sha256(content).hexdigest()[:16]
+
+
+class BoardPort:
+    """A port's name, followed through resets: the system may give the board another one when it returns."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._serial_number = next((p.serial_number for p in list_ports.comports() if p.device == name), None)
+        # Behind a socket there may be an emulator, which is slow.
+        self.patience_s = 300 if "://" in name else 15
+
+    def __str__(self) -> str:
+        if self._serial_number:
+            same = [p.device for p in list_ports.comports() if p.serial_number == self._serial_number]
+            if same and self._name not in same:
+                self._name = same[0]
+        return self._name
+
+    def attempts(self) -> Iterator[None]:
+        """Paces a loop of attempts to reach the board."""
+        give_up = time.monotonic() + self.patience_s
+        while time.monotonic() < give_up:
+            yield
+            time.sleep(_RETRY_S)
+
+
+class Remote:
+    """The raw REPL. Whatever was running is interrupted."""
+
+    def __init__(self, port: BoardPort) -> None:
+        self._port = port
+        for _ in port.attempts():
+            with contextlib.suppress(TargetError):
+                self._connect()
+                return
+        raise TargetError(
+            f"{port}: MicroPython does not answer. Install it, or fit the service jumper and cycle the power "
+            "(docs/flashing.md)"
+        )
+
+    def _connect(self) -> None:
+        from mpremote.transport_serial import SerialTransport
+
+        with self._errors(), contextlib.ExitStack() as cleanup:
+            self._transport = SerialTransport(str(self._port), timeout=self._port.patience_s)
+            cleanup.callback(self.close)
+            self._transport.enter_raw_repl(soft_reset=False, timeout_overall=3)
+            self.run(_HELPERS)
+            cleanup.pop_all()
+
+    @contextlib.contextmanager
+    def _errors(self) -> Iterator[None]:
+        from mpremote.transport import TransportError
+
+        try:
+            with contextlib.redirect_stdout(io.StringIO()):  # mpremote prints what it did not expect
+                yield
+        except (TransportError, OSError) as error:
+            reason = str(error).strip().splitlines()[-1:] or [type(error).__name__]
+            raise TargetError(f"{self._port}: {reason[0]}; check the cable, and flash again") from None
+
+    def run(self, code: str) -> str:
+        with self._errors():
+            output, error = self._transport.exec_raw(code, timeout=self._port.patience_s)
+            if error:
+                raise OSError(error.decode(errors="replace"))
+        return str(output.decode(errors="replace"))
+
+    def value(self, expression: str) -> Any:
+        return ast.literal_eval(self.run(f"print(repr({expression}))").strip())
+
+    def digests(self, *folders: str) -> dict[str, tuple[int, str]]:
+        """Of every file under the folders."""
+        lines = self.run(f"for f in {folders!r}:\n for n in _walk(f): print((n, _digest(n)))").splitlines()
+        return dict(map(ast.literal_eval, lines))
+
+    def make_folders(self, folders: list[str]) -> None:
+        self.run(f"for f in {folders!r}:\n try: os.mkdir(f)\n except OSError: pass")
+
+    def write(self, name: str, content: bytes) -> None:
+        """Copy a file, and read it back."""
+        with self._errors():
+            self._transport.fs_writefile(name, content, chunk_size=_CHUNK_BYTES)
+        if self.value(f"_digest({name!r})") != digest(content):
+            raise TargetError(f"{self._port}: {name} reads back wrong; the board's flash may be worn out")
+
+    def reset(self) -> None:
+        """Reset the chip, which ends this connection."""
+        self.run("os.sync()")
+        with contextlib.suppress(TargetError), self._errors():
+            self._transport.exec_raw_no_follow("import machine, time; time.sleep_ms(100); machine.reset()")
+            self._transport.follow(self._port.patience_s)  # until the port goes
+        self.close()
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            self._transport.serial.close()
