@@ -63,6 +63,7 @@ def service_jumper() -> bool:
 
 class Driver(MultiplexedBoard):
     name = "pico-adc"
+    ring_cycles = 25  # outlasts the flash chip's slowest erase
 
     def __init__(self) -> None:
         pico.take_pins()

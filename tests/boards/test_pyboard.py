@@ -36,9 +36,9 @@ def fundamentals(rows):
 @pytest.mark.parametrize("rate_hz", [3000, 3600])
 def test_every_scan_reaches_the_engine_at_the_rate_without_bias_or_skew(monkeypatch, rate_hz):
     board = start(monkeypatch, rate_hz)
-    board.chip.run(1100 / rate_hz)  # once round the ring
+    board.chip.run(700 / rate_hz)  # once round the ring
     scans_s = board.chip.scans_s
-    assert len(board.seen) == len(scans_s) > 1100
+    assert len(board.seen) == len(scans_s) > 700
     assert (len(scans_s) - 1) / (scans_s[-1] - scans_s[0]) == pytest.approx(rate_hz, rel=50e-6)
     for rows in (board.seen[1:61], board.seen):
         phasors = fundamentals(rows)
@@ -49,7 +49,9 @@ def test_every_scan_reaches_the_engine_at_the_rate_without_bias_or_skew(monkeypa
 
 
 def test_inputs_arrive_in_the_order_of_the_wiring_page_with_their_gains(monkeypatch):
-    board = start(monkeypatch, signal=lambda pin, t: 2048 + 100 * (1 + int(pin[2])) * math.sin(100 * math.pi * t))
+    board = start(
+        monkeypatch, signal=lambda pin, t: 2048 + 100 * (1 + int(pin[2])) * math.sin(100 * math.pi * t)
+    )
     board.driver.calibrate([16384] * 7 + [-8192], [0] * 8)
     board.chip.run(0.04)
     phasors = fundamentals(board.seen)
@@ -66,7 +68,7 @@ def test_full_scale_at_the_greatest_gain_clips_and_does_not_wrap(monkeypatch):
 
 
 @settings(max_examples=6, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(before=st.integers(1, 1020), gap=st.integers(2, 1016) | st.integers(1020, 1500))
+@given(before=st.integers(1, 600), gap=st.integers(2, 596) | st.integers(600, 1100))
 def test_a_gap_loses_nothing_or_whole_cycles_and_says_which(monkeypatch, before, gap):
     board = start(monkeypatch)
     board.chip.run(before / 3000)
@@ -76,7 +78,7 @@ def test_a_gap_loses_nothing_or_whole_cycles_and_says_which(monkeypatch, before,
     board.chip.masked = False
     board.chip.run(1 / 3000)
     lost = len(board.chip.scans_s) - len(board.seen)
-    assert (lost, board.driver.overruns()) == ((1020, 1) if gap >= 1020 else (0, 0))
+    assert (lost, board.driver.overruns()) == ((600, 1) if gap >= 600 else (0, 0))
     assert board.driver.take_gap_us() == pytest.approx((gap + 1) * 1e6 / 3000, abs=2)
     ia = np.array(board.seen)[:, 0]
     assert np.abs(ia[60:] - ia[:-60]).max() < 50  # the waveform never jumps

@@ -175,7 +175,11 @@ class Stm32:
             return SimpleNamespace(value=lambda: PINS[name] not in self.grounded)
 
         vars(pin).update(OUT="out", IN="in", ANALOG="analog", PULL_UP="up")
-        offsets = {f"{kind}_{n}": at for kind in ("TIM", "ADC", "GPIO", "RCC", "DMA") for n, at in OFFSETS[kind].items()}
+        offsets = {
+            f"{kind}_{n}": at
+            for kind in ("TIM", "ADC", "GPIO", "RCC", "DMA")
+            for n, at in OFFSETS[kind].items()
+        }
         return {
             "relay": SimpleNamespace(__path__=[], __name__="relay"),
             "hardware": SimpleNamespace(__path__=[], __name__="hardware"),

@@ -70,8 +70,9 @@ def faults(settings: Settings) -> Waveforms:
 def run_bench(settings: Settings, board: str = "pico-ad7606", *, twins: bool = True) -> Bench:
     target = EmuTarget(f"emu:{board}", files=firmware_for(board, twins), expect=settings)
     pico, link = target.board.pico, target.session.link
+    kernels = probe.kernel_addresses(pico, link)
     with Relay(target) as relay, relay.inject(settings) as run:
-        profiler = Profiler(pico, probe.kernel_addresses(pico, link))
+        profiler = Profiler(pico, kernels)
         waveforms = faults(settings)
         run.feed(waveforms)
         interrupts = [found for found in profiler.interrupts if found.kernels][-len(waveforms) :]

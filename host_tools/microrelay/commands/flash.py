@@ -53,6 +53,6 @@ def _port(kind: BoardKind, target: str) -> Iterator[str]:
     from microrelay.emulator.serve import serve
 
     # Like the `emu` target, it has the core already: copying all of that would take the emulator minutes.
-    core = {name: source for name, source in kind.files().items() if name.startswith("lib/relay/")}
+    core = {name: source for name, source in kind.build().items() if name.startswith("lib/relay/")}
     with serve(EmulatedBoard(kind.name, core).pico) as port:
         yield port

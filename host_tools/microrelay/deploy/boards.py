@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from microrelay.deploy.fold import fold_constants
 from microrelay.errors import InputError
 from microrelay.paths import BOARDS, FIRMWARE
 from microrelay.thumb import with_twins
@@ -33,6 +34,10 @@ class BoardKind:
         sources = core_sources() | self.driver_sources()
         library = {f"{LIBRARY}/{name}": path.read_bytes() for name, path in sources.items()}
         return (with_twins(library) if twins else library) | {"main.py": (FIRMWARE / "main.py").read_bytes()}
+
+    def build(self) -> dict[str, bytes]:
+        """What `flash` gives to the compiler."""
+        return fold_constants(self.files(), LIBRARY)
 
 
 KINDS = {

@@ -19,7 +19,6 @@ from microrelay.targets.port import open_port
 
 TESTED_RELEASE = (1, 28)
 _MPY_VERSION = (6, 3)
-_HELLO_S = 2
 _OUR_MAIN = b"from hardware import startup"
 
 
@@ -33,16 +32,16 @@ class Installed:
 
 
 def install(kind: BoardKind, target: str, say: Callable[[str], None] = lambda _: None) -> Installed:
-    files = compile_files(kind.files(), kind.arch)
+    files = compile_files(kind.build(), kind.arch)
     port = BoardPort(target)
-    stopped = _stop_relay(kind, port, say)
-    with contextlib.closing(Remote(port)) as remote:
+    remote, stopped = _take_over(kind, port, say)
+    with contextlib.closing(remote):
         _check_micropython(kind, port, remote, say)
         if not stopped:  # whatever ran may have left a watchdog or an interrupt behind
             _set_aside_main(remote, say)
             remote.run(f"open({SERVICE_MARKER!r}, 'w').close()")
             remote.reset()
-            remote = Remote(port)
+            remote = port.await_repl()
         with contextlib.closing(remote):
             copied, removed = _copy(files, port, remote)
             remote.run(f"os.remove({SERVICE_MARKER!r})")
@@ -51,10 +50,20 @@ def install(kind: BoardKind, target: str, say: Callable[[str], None] = lambda _:
     return Installed(about, copied, removed, status["system"] is not None)
 
 
-def _stop_relay(kind: BoardKind, port: BoardPort, say: Callable[[str], None]) -> bool:
+def _take_over(kind: BoardKind, port: BoardPort, say: Callable[[str], None]) -> tuple[Remote, bool]:
+    """The REPL, and whether a relay was stopped for it. One that is starting answers to neither at first."""
+    for wait_s in port.attempts():
+        if _stop_relay(kind, port, wait_s, say):
+            return port.await_repl(), True
+        with contextlib.suppress(TargetError):
+            return Remote(port, wait_s), False
+    raise port.silence()
+
+
+def _stop_relay(kind: BoardKind, port: BoardPort, wait_s: float, say: Callable[[str], None]) -> bool:
     """Have a running relay store everything and reset to its REPL. False if none is running."""
     with open_port(str(port)) as serial:
-        link = Link(serial, str(port), patience_s=_HELLO_S)
+        link = Link(serial, str(port), retry_s=wait_s, patience_s=wait_s)
         try:
             session = Session(link)
         except TargetError:
@@ -92,7 +101,9 @@ def check_release(port: str, name: str, version: tuple[int, ...], mpy: int) -> N
     """`mpy` is `sys.implementation._mpy`, which says what compiled code it loads."""
     if name != "micropython" or version[:2] < TESTED_RELEASE or (mpy & 0xFF, mpy >> 8 & 3) != _MPY_VERSION:
         found, wanted = (".".join(map(str, numbers)) for numbers in (version, TESTED_RELEASE))
-        raise TargetError(f"{port}: it runs {name} {found}; install MicroPython {wanted} from micropython.org")
+        raise TargetError(
+            f"{port}: it runs {name} {found}; install MicroPython {wanted} from micropython.org"
+        )
 
 
 def _set_aside_main(remote: Remote, say: Callable[[str], None]) -> None:
@@ -131,11 +142,11 @@ def _copy(files: Mapping[str, bytes], port: BoardPort, remote: Remote) -> tuple[
 def _await_relay(port: BoardPort) -> tuple[dict[str, Any], dict[str, Any]]:
     for _ in port.attempts():
         with contextlib.suppress(TargetError), open_port(str(port)) as serial:
-            link = Link(serial, str(port), retry_s=_HELLO_S, patience_s=_HELLO_S)
-            session = Session(link)
-            link.patience_s = port.patience_s
+            session = Session(
+                Link(serial, str(port), retry_s=port.patience_s / 8, patience_s=port.patience_s)
+            )
             return session.about, session.json(commands.STATUS)
     raise TargetError(
-        f"{port}: the files are in place, but the relay does not answer. Take off the service jumper if it is "
-        f"fitted; else `mpremote connect {port} run firmware/main.py` shows why"
+        f"{port}: the files are in place, but the relay does not answer. Take off the service jumper if "
+        "it is fitted, and cycle the power; else see docs/flashing.md"
     )

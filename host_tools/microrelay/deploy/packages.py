@@ -37,7 +37,7 @@ def write_compiled(kind: BoardKind, folder: Path) -> None:
     """Write what `flash` would copy, as one mip package, with a manifest for freezing it into MicroPython."""
     if folder.is_dir() and any(folder.iterdir()) and not (folder / LIBRARY / "hardware").is_dir():
         raise InputError(f"--out {folder}: it holds other files; give a new or an empty folder")
-    files = compile_files(kind.files(), kind.arch)
+    files = compile_files(kind.build(), kind.arch)
     for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)

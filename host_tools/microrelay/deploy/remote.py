@@ -14,6 +14,7 @@ from microrelay.errors import TargetError
 
 _CHUNK_BYTES = 1024
 _RETRY_S = 0.25
+_FIRST_WAIT_S = 2.0
 
 _HELPERS = """
 import binascii, hashlib, os
@@ -47,7 +48,7 @@ class BoardPort:
         self._name = name
         self._serial_number = next((p.serial_number for p in list_ports.comports() if p.device == name), None)
         # Behind a socket there may be an emulator, which is slow.
-        self.patience_s = 300 if "://" in name else 15
+        self.patience_s = 600 if "://" in name else 15
 
     def __str__(self) -> str:
         if self._serial_number:
@@ -56,35 +57,40 @@ class BoardPort:
                 self._name = same[0]
         return self._name
 
-    def attempts(self) -> Iterator[None]:
-        """Paces a loop of attempts to reach the board."""
-        give_up = time.monotonic() + self.patience_s
-        while time.monotonic() < give_up:
-            yield
+    def attempts(self) -> Iterator[float]:
+        """Paces a loop of attempts to reach the board. Gives the seconds that each may wait, which grow."""
+        start = time.monotonic()
+        while (elapsed := time.monotonic() - start) < self.patience_s:
+            yield max(_FIRST_WAIT_S, elapsed / 3)
             time.sleep(_RETRY_S)
+
+    def silence(self) -> TargetError:
+        return TargetError(
+            f"{self}: neither the relay nor MicroPython answers. Install MicroPython, or fit the service "
+            "jumper and cycle the power (docs/flashing.md)"
+        )
+
+    def await_repl(self) -> "Remote":
+        for wait_s in self.attempts():
+            with contextlib.suppress(TargetError):
+                return Remote(self, wait_s)
+        raise self.silence()
 
 
 class Remote:
     """The raw REPL. Whatever was running is interrupted."""
 
-    def __init__(self, port: BoardPort) -> None:
-        self._port = port
-        for _ in port.attempts():
-            with contextlib.suppress(TargetError):
-                self._connect()
-                return
-        raise TargetError(
-            f"{port}: MicroPython does not answer. Install it, or fit the service jumper and cycle the power "
-            "(docs/flashing.md)"
-        )
-
-    def _connect(self) -> None:
+    def __init__(self, port: BoardPort, wait_s: float) -> None:
         from mpremote.transport_serial import SerialTransport
 
+        self._port = port
         with self._errors(), contextlib.ExitStack() as cleanup:
-            self._transport = SerialTransport(str(self._port), timeout=self._port.patience_s)
+            self._transport = SerialTransport(str(port), timeout=port.patience_s)
             cleanup.callback(self.close)
-            self._transport.enter_raw_repl(soft_reset=False, timeout_overall=3)
+            self._transport.enter_raw_repl(soft_reset=False, timeout_overall=wait_s)
+            # mpremote gives each of its steps 10 s, which an emulator on a busy machine can outlast.
+            read_until = self._transport.read_until
+            self._transport.read_until = lambda least, ending, **_: read_until(least, ending, port.patience_s)
             self.run(_HELPERS)
             cleanup.pop_all()
 
@@ -101,7 +107,7 @@ class Remote:
 
     def run(self, code: str) -> str:
         with self._errors():
-            output, error = self._transport.exec_raw(code, timeout=self._port.patience_s)
+            output, error = self._transport.exec_raw(code)
             if error:
                 raise OSError(error.decode(errors="replace"))
         return str(output.decode(errors="replace"))

@@ -90,9 +90,11 @@ class EmulatedBoard:
 
 
 def firmware_for(variant: str, twins: bool = True) -> dict[str, bytes]:
+    """As `flash` builds it; without `twins`, as mip installs the source."""
     if variant not in VARIANTS:
         raise InputError(f"--target emu:{variant}: the emulator's variants are {', '.join(VARIANTS)}")
-    return KINDS[variant.removesuffix("-earth")].files(twins)
+    kind = KINDS[variant.removesuffix("-earth")]
+    return kind.build() if twins else kind.files(twins=False)
 
 
 def _last_words(output: bytes) -> str:

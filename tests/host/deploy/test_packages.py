@@ -89,7 +89,11 @@ def test_flash_refuses_in_a_line(board, target, status, words, capsys):
 def test_only_a_micropython_that_loads_our_code_is_accepted():
     rp2_mpy = 4 << 10 | 3 << 8 | 6
     check_release("port", "micropython", (1, 29, 0), rp2_mpy)
-    for refused in [("micropython", (1, 22, 2), rp2_mpy), ("circuitpython", (9, 0, 0), rp2_mpy), ("micropython", (2, 0, 0), 7)]:
+    for refused in [
+        ("micropython", (1, 22, 2), rp2_mpy),
+        ("circuitpython", (9, 0, 0), rp2_mpy),
+        ("micropython", (2, 0, 0), 7),
+    ]:
         with pytest.raises(TargetError, match=r"install MicroPython 1\.28"):
             check_release("port", *refused)
 

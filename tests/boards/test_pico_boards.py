@@ -1,0 +1,221 @@
+"""Each Pico board from flashing to tripping, on the emulator. The tests share one board, in order."""
+
+import functools
+import math
+import random
+
+import pytest
+
+from microrelay import Relay
+from microrelay.deploy.boards import KINDS, SERVICE_MARKER
+from microrelay.deploy.compiler import compile_files
+from microrelay.deploy.install import install
+from microrelay.emulator import filesystem, probe, run_snippet
+from microrelay.emulator.board import OUTPUTS, SERVICE_JUMPER, firmware_for
+from microrelay.emulator.serve import serve
+from microrelay.firmware.constants import layout
+from microrelay.service.stored import unwrap
+from microrelay.settings.image import pack
+from microrelay.targets.emu import EmuTarget
+from support.emulator import require_emulator
+from support.settings import make_settings, stage
+
+SETTINGS = make_settings(overcurrent=[stage(1200, "none")], trip={"pulse_s": 0.01})
+COUNTS_AN_AMPERE = 32767 / (40 * math.sqrt(2) * 400)
+STALE = "lib/relay/left-over.txt"
+PIO_IRQ = 7
+
+
+def currents(rms_a):
+    peak = rms_a * math.sqrt(2) * COUNTS_AN_AMPERE
+    frames = [
+        [round(peak * math.sin(math.pi * (n - 20 * k) / 30)) for k in range(3)] + [0] * 5 for n in range(60)
+    ]
+    return lambda n: frames[n % 60]
+
+
+class Bench:
+    """A board that ran the other Pico's firmware, with settings and its watchdog, and was then flashed."""
+
+    def __init__(self, name):
+        other = "pico-adc" if name == "pico-ad7606" else "pico-ad7606"
+        target = EmuTarget(f"emu:{name}", files=firmware_for(other) | {STALE: b"?"}, expect=SETTINGS)
+        self.relay, self.board = Relay(target), target.board
+        self.pico, self.converter = self.board.pico, self.board.converter
+        self.relay.service.load(SETTINGS)
+        self.watchdog_ran = self.pico.rp2040.watchdog.timer.enable
+        self.converter.idle = currents(300)
+        with serve(self.pico) as port:
+            self.installed = install(KINDS[name], port)
+        self.reconnect()
+
+    def reconnect(self):
+        self.link = self.relay.target.session.link
+        self.m = probe.Probe(self.pico, self.link).m
+
+    def until(self, seconds, output, level):
+        return self.pico.run(seconds, lambda: self.board.output(output) == level)
+
+    def unprocessed(self):
+        return len(self.converter.times_s) - self.m[layout.SAMPLE]
+
+    def log(self):
+        return [(entry.signal, entry.state, entry.detail) for entry in self.relay.service.events()]
+
+
+@functools.cache
+def flashed(name):
+    require_emulator()
+    return Bench(name)
+
+
+@pytest.fixture(params=["pico-ad7606", "pico-adc"])
+def either(request):
+    return request.param, flashed(request.param)
+
+
+@pytest.fixture
+def bench():
+    """With no fault applied, nothing that a test does to it may move the trip or the close pin."""
+    bench = flashed("pico-ad7606")
+    before = [len(bench.board.edges[name]) for name in ("trip", "close", "breaker_failure")]
+    yield bench
+    assert [len(bench.board.edges[name]) for name in ("trip", "close", "breaker_failure")] == before
+
+
+def test_flash_replaces_a_running_relay_and_keeps_its_settings(either):
+    name, bench = either
+    files = bench.pico.files()
+    assert bench.watchdog_ran
+    assert (bench.installed.about["board"], bench.installed.has_settings) == (name, True)
+    assert "lib/hardware/driver.mpy" in bench.installed.copied
+    assert STALE in bench.installed.removed
+    assert SERVICE_MARKER not in files
+    ours = {path: data for path, data in files.items() if path.startswith("lib/") or path == "main.py"}
+    assert ours == compile_files(KINDS[name].build(), "armv6m")
+    assert bench.pico.resets == 2
+    assert bench.board.edges["trip"] == bench.board.edges["close"] == []
+
+
+def test_no_sample_is_lost_to_requests_noise_or_garbage_collection(either):
+    _, bench = either
+    assert bench.until(0.2, "healthy", True)
+    healthy_edges = len(bench.board.edges["healthy"])
+    bench.pico.serial.send(b"\x03\x03\x04\r\x01" + random.Random(1).randbytes(200) + b"\x03")
+    assert probe.free_heap(bench.link) > 60_000  # after a collection
+    status = bench.relay.service.status()
+    assert [status["currents_a"][name] for name in ("ia", "ib", "ic")] == pytest.approx([300] * 3, rel=0.02)
+    assert bench.unprocessed() in (0, 1)
+    assert probe.overruns(bench.link) == 0
+    assert len(bench.board.edges["healthy"]) == healthy_edges
+    times_s = bench.converter.times_s
+    assert (len(times_s) - 1) / (times_s[-1] - times_s[0]) == pytest.approx(3000, rel=50e-6)
+    assert bench.converter.violations == []
+
+
+def test_a_fault_at_the_converter_raises_the_trip_pin(either):
+    _, bench = either
+    bench.converter.idle, start_s = currents(6000), bench.pico.time_s
+    assert bench.until(0.03, "trip", True)
+    assert 0.001 < bench.board.edges["trip"][-1].time_s - start_s < 0.02
+    assert bench.until(0.03, "phase_b", True)
+    # Each input reads the same size, a third of a cycle from the last: 2° more if the skew were left in.
+    bench.pico.run(0.025)
+    status = bench.relay.service.status()
+    assert [status["currents_a"][name] for name in ("ia", "ib", "ic")] == pytest.approx([6000] * 3, rel=0.003)
+    assert [status["angles_deg"][name] for name in ("ib", "ic")] == pytest.approx([-120, 120], abs=0.15)
+    bench.converter.idle = currents(0)
+    assert bench.until(0.06, "trip", False)
+    bench.converter.idle = currents(300)
+    assert [edge.high for edge in bench.board.edges["trip"]] == [True, False]
+
+
+def test_the_input_pins_reach_the_engine(bench):
+    for bits in (layout.RESET_INPUT, layout.BREAKER_OPEN, 0b0100, 0b1000, 0):
+        bench.board.set_inputs(bits)
+        bench.pico.run(0.001)
+        assert bench.m[layout.INPUTS] == bits
+
+
+def test_a_settings_write_is_caught_up_with_and_leaves_old_or_new_wherever_it_is_cut(bench):
+    new = SETTINGS.changed(overcurrent=[stage(1500, "none")])
+    flash, cuts = bench.pico.rp2040.flash, []
+    bench.pico.flash.on_write = lambda: cuts.append(bytes(flash[filesystem.START :][: filesystem.SIZE_BYTES]))
+    first = len(bench.converter.times_s)
+    bench.relay.service.load(new)
+    bench.pico.flash.on_write = lambda: None
+
+    assert len(bench.converter.times_s) - first > bench.pico.flash.erase_s * 3000
+    assert bench.pico.run(0.1, lambda: bench.unprocessed() in (0, 1))
+    assert probe.overruns(bench.link) == 0
+    gaps = [float(text.split()[-4]) for signal, _, text in bench.log() if signal == "flash write"]
+    assert 45 <= gaps[-1] < 50
+
+    stored = [unwrap(filesystem.unpack(cut)["data/settings"]) for cut in cuts]
+    stored.append(unwrap(bench.pico.files()["data/settings"]))
+    assert len(stored) > 4
+    assert set(stored) == {pack(SETTINGS), pack(new)}
+
+
+def test_calibration_follows_its_equation_to_the_ends_of_the_range():
+    """The kernel is in Thumb, so it is held to the equation on the chip."""
+    require_emulator()
+    rng = random.Random(2)
+    ends = [
+        (code, offset, gain)
+        for code in (-32768, 32767)
+        for offset in (-8192, 8192)
+        for gain in (-32767, 32767)
+    ]
+    cases = ends + [(code, 0, 16384) for code in (-32768, -1, 0, 1, 2, 12345, -12345, 32767)]
+    cases += [
+        (rng.randint(-32768, 32767), rng.randint(-300, 300), rng.randint(-20000, 20000)) for _ in range(48)
+    ]
+    code = f"""
+from array import array
+from uctypes import addressof
+from hardware.driver import fetch
+cases, counts = {cases}, array("i", [0] * 8)
+for at in range(0, len(cases), 8):
+    frame = array("h", [case[0] for case in cases[at : at + 8]])
+    rows = array("i", [word for case in cases[at : at + 8] for word in case[1:]])
+    fetch(array("i", [addressof(frame), addressof(counts), addressof(rows)]))
+    print(*counts)
+"""
+    exact = [
+        min(max(math.floor((c - offset) * gain / 16384 + 0.5), -32768), 32767) for c, offset, gain in cases
+    ]
+    assert list(map(int, run_snippet(code, firmware_for("pico-ad7606")).split())) == exact
+
+
+@pytest.mark.parametrize(
+    ("failure", "cause"), [("absent", "absent"), ("data low", "stuck"), ("frozen", "stuck")]
+)
+def test_a_failed_converter_drops_healthy_until_it_recovers(bench, failure, cause):
+    bench.converter.failure = failure
+    assert bench.until(0.3, "healthy", False)
+    (name,) = bench.relay.service.status()["health"]
+    assert cause in name
+    bench.converter.failure = None
+    assert bench.until(0.6, "healthy", True)
+
+
+def test_the_watchdog_restarts_a_relay_whose_interrupt_has_stopped(bench):
+    resets = bench.pico.resets
+    bench.pico.rp2040.core.enabled_interrupts &= ~(1 << PIO_IRQ)
+    assert bench.until(0.3, "healthy", False)
+    assert bench.pico.run(4.5, lambda: bench.pico.resets > resets)
+    assert bench.until(3, "healthy", True)
+    bench.reconnect()
+    log = bench.log()
+    assert ("started", None, "after a watchdog reset") in log
+    causes = {signal.split()[-1].split("_")[-1] for signal, state, _ in log if state}
+    assert causes >= {"absent", "stuck", "stalled"}
+
+
+def test_the_service_jumper_keeps_the_relay_from_starting(bench):
+    bench.board.ground(SERVICE_JUMPER)
+    bench.pico.power_cycle()
+    assert b"service jumper" in bench.pico.read_until(b">>> ", 3)
+    assert not any(map(bench.board.output, OUTPUTS))
+    assert not bench.pico.rp2040.watchdog.timer.enable
