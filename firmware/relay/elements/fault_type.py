@@ -58,6 +58,7 @@ _G = const(8)
 _SAG = const(_NOMINAL_LEVEL // 8)  # a change of voltage that load does not cause
 _DISPLACED = const(_NOMINAL_LEVEL * 17 // 16)  # 3V0: more than losing one phase's voltage can make
 _LEAST_V0 = const(_NOMINAL_LEVEL // 100)
+_LEAST_CHANGE = const(_CT_LEVEL // 80)
 _LEAST_RESIDUAL = const(_CT_LEVEL // 40)
 
 # Rotas.
@@ -152,7 +153,7 @@ def match(m: ptr32):
         pattern = pair
     elif earth and second * 2 < first and most * 4 + least * 5 < 0:  # or 38°: resistance to earth turns them
         pattern = pair
-    s[_S_PATTERN] = pattern if m[_DISTURBED] > earliest else 0
+    s[_S_PATTERN] = pattern if m[_DISTURBED] > earliest and size >= _LEAST_CHANGE else 0
 
 
 @micropython.viper

@@ -53,6 +53,7 @@ _LEAST_V0 = const(_NOMINAL_LEVEL // 8)
 _EVERY = const(2)  # samples between runs of `settle`
 
 # Rotas.
+_SHOWS_BY = const(6)
 _RENEWS = const(10)
 _SHORTEST = const(20)  # disturbance
 _GIVES_UP = const(50)  # on one that has no name and does not settle
@@ -72,7 +73,8 @@ _S_WAIT = const(0)  # rotas since a name or, outside a disturbance, since a memo
 _S_STARTED = const(1)  # STARTS, a rota ago
 _S_STEP = const(2)  # the grid's turn in a rota
 _S_OLDER = const(3)  # bytes from the first memory to the older
-_S_MEMORY = const(4)
+_S_UNSEEN = const(4)  # a pickup began this disturbance, before any change did
+_S_MEMORY = const(5)
 STATE_WORDS = _S_MEMORY + 2 * _M_WORDS
 OWNS = ((_DISTURBED, -1),)
 
@@ -199,12 +201,16 @@ def remember(m: ptr32):
     kept = -1
     also = old
     if not m[_DISTURBED]:
-        if fresh:  # the fault crept up, and the memory holds it: judge the currents as they are
-            store = 1
-            kept = 0
-            also = new
+        s[_S_UNSEEN] = fresh
+        if fresh:
+            m[_DISTURBED] = 1
+            s[_S_WAIT] = 0
         elif s[_S_WAIT] >= _RENEWS:
             store = 1
+    elif s[_S_UNSEEN] and m[_DISTURBED] == _SHOWS_BY and m[_DI1] + m[_DI2] < _LEAST_CURRENT >> 1:
+        store = 1  # the fault crept up, and the memory holds it: judge the currents as they are
+        kept = 0
+        also = new
     elif s[_S_WAIT] > _GIVES_UP or (s[_S_WAIT] and m[_DISTURBED] > _SHORTEST and m[_QUIET] == _QUIET_FLUSHED):
         store = 1
         also = new
@@ -223,6 +229,7 @@ def remember(m: ptr32):
             word += 1
         s[_S_OLDER] = 4 * _M_WORDS - s[_S_OLDER]
         s[_S_WAIT] = 0
+        s[_S_UNSEEN] = 0
         m[_DISTURBED] = 0
 
     if not m[_SELECTED]:  # a fault can mislead the measurement of frequency

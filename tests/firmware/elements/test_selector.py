@@ -8,11 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.phase_selection import SETTINGS, judge, seeded_fault
+from microrelay import Relay
 from microrelay.network import Fault, Switching, load_network, simulate
 from microrelay.network.events import FAULT_TYPES
 from microrelay.records import read_record
 from microrelay.settings.starter import starter_settings
 from microrelay.signals import State, play_states
+from support.emulator import require_emulator
 from support.settings import make_settings, stage
 from support.threephase import currents, full_scale, phases, polar, rises, steps, voltages
 
@@ -154,6 +156,16 @@ def test_a_fault_on_top_of_an_overload_gets_its_own_name(sim):
     assert result.first("type ABC", False) > 440
 
 
+@pytest.mark.parametrize("fault_a", [25, 1000])
+def test_a_sensitive_stage_that_picks_up_first_does_not_cost_the_load_memory(sim, fault_a):
+    settings = make_settings({"voltage_kv": None}, overcurrent=[stage(10, "none", measures="earth")])
+    load = phases(polar(550, -20))
+    for sample in range(0, 30, 3):
+        during = load + np.array([0, 0, polar(fault_a, 60)])
+        waveforms = steps((0.04 + sample / 3000, currents(load)), (0.05, currents(during)))
+        assert rises(sim.replay(waveforms, settings), "type ") == ["CG"]
+
+
 def test_a_fault_that_creeps_up_is_named_at_pickup(sim):
     ramp = State(duration_s=3, fault="CG", current_a=500, lag_deg=40, ramp_to={"current_a": 650})
     result = sim.replay(play_states([ramp], voltage_kv=110), NO_VOLTAGE)
@@ -228,3 +240,20 @@ def test_full_scale_stays_within_32_bits(sim, checked, seed):
     waveforms = full_scale(seed, EVERYTHING)
     events = [relay.replay(waveforms, EVERYTHING, settle_cycles=3).events for relay in (sim, checked)]
     assert events[0] == events[1] != []
+
+
+def test_the_emulated_pico_agrees(sim):
+    require_emulator()
+    isolated = simulate(
+        load_network("10kv-isolated"), Fault(type="BG", line="F1", at_s=0.02), duration_s=0.05
+    )
+    alone = make_settings({"voltage_kv": None}, earth_fault={"pickup_a": 3})
+    cases = (
+        (simulate(NETWORK, fault("BCG", at_s=0.02), duration_s=0.05), EVERYTHING, "BCG"),
+        (isolated, alone, "BG"),
+    )
+    with Relay.open("emu") as emu:
+        for waveforms, settings, kind in cases:
+            result = emu.replay(waveforms, settings, settle_cycles=5)
+            assert result.fault_type == kind
+            assert result.events == sim.replay(waveforms, settings, settle_cycles=5).events
