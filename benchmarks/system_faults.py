@@ -73,7 +73,11 @@ def bad_frame(rng: random.Random) -> tuple[str, bytes]:
             ("later version", encode(Frame(rng.randrange(256), rng.choice(_KINDS), payload, version=2))),
         ]
     )
+    # Some damage leaves the content whole: a doubled flag, or an escaped 7D that loses its second byte.
     is_whole = any(decode(piece) == decode(good[1:-1]) for piece in data.split(FLAG))
+    is_whole |= kind == "byte lost" and data.replace(b"\x7d\x5d", b"\x7d") == good.replace(
+        b"\x7d\x5d", b"\x7d"
+    )
     return bad_frame(rng) if is_whole else (kind, data)
 
 
@@ -92,7 +96,9 @@ def bad_frames(firmware: Firmware, count: int, seed: int = 1) -> Counter[str]:
         last_sample, end_us = _progress(lab)
         assert abs(last_sample - sample - (end_us - start_us) * given.rate_hz / 1e6) <= 1, "samples were lost"
         assert lab.get("[lab.trips, lab.closes, lab.boots, lab.pins]") == [0, 0, 1, HEALTHY_PIN]
-        assert [e for e in service.events() if e not in events and e.signal != "flash write"] == []
+        assert [e for e in service.events() if e not in events and e.signal != "flash write"] == [], (
+            service.events()
+        )
         assert service.events()[: len(events)] == events
         lab.play(fault(), given)
         lab.run(0.6)

@@ -7,17 +7,15 @@ from micropython import const
 
 from . import layout
 from .engine import Engine
-from .link import commands
-from .link.requests import Requests
 from .link.server import Server
-from .link.upload import Upload
+from .ondemand import drop, load
 from .recorder.records import Recorder
-from .settings import K_FREQUENCY_HZ, Settings, element
+from .settings import K_FREQUENCY_HZ, Settings
 from .system import codes, files
 from .system.clock import Clock
 from .system.journal import Journal
 from .system.keeper import Keeper
-from .system.supervisor import BLIND, WATCHDOG_MS, Supervisor, describe
+from .system.supervisor import BLIND, WATCHDOG_MS, Supervisor
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,10 +34,6 @@ _OUTPUTS = layout.TRIP | layout.CLOSE
 _LASTING = ("elements.groups", "elements.thermal", "elements.recloser")
 
 
-def _rate_hz(settings: "Settings | None") -> int:
-    return layout.CYCLE * (settings.system[K_FREQUENCY_HZ] if settings else 50)
-
-
 class App:
     def __init__(self, board: "Board") -> None:
         self.board = board
@@ -49,9 +43,7 @@ class App:
         self.journal = Journal(Clock(board.clock_us()))
         self.supervisor = Supervisor(board, self.engine.m, self.journal)
         self.keeper = Keeper(self)
-        self.upload = Upload(board)
-        self.server = Server(board, self._failed)
-        self.server.handlers = Requests(self).handlers()
+        self.server = Server(self)
         self.settings: Settings | None = None  # those in service
         self.options: dict[str, Any] = {
             "format": OPTIONS_FORMAT,
@@ -76,53 +68,23 @@ class App:
                 pass
 
     def start(self) -> None:
-        problem = self._restore("journal", self.journal.restore)
-        bitten = self.board.bitten()
-        self.journal.note(codes.NOTE_START, int(bitten), 0, codes.URGENT if bitten else codes.SOON)
-        if problem:
-            self.journal.note(codes.NOTE_UNREADABLE, text=problem)
-        problem = self._restore("options", self._restore_options)
-        self.supervisor.set(codes.DAMAGED, bool(problem), codes.SOON, problem)
-        problem = self._restore("settings", self._restore_settings)
-        self.supervisor.set(codes.NO_SETTINGS, self.settings is None, codes.SOON, problem)
+        load("system.restore").restore(self)
+        drop("system.restore")
         self.resume()
         self.board.watch(WATCHDOG_MS)
-
-    def _restore(self, name: str, use: "Callable[[bytes], None]") -> str:
-        """Returns what was wrong. No file may keep the relay from starting."""
-        try:
-            data = self.files.read(name)
-            if data is not None:
-                use(data)
-        except Exception as error:
-            return str(error) or describe(error)
-        return ""
-
-    def _restore_options(self, data: bytes) -> None:
-        options = files.split(data)[0]
-        if options["format"] != OPTIONS_FORMAT:
-            raise files.Unreadable("options is from a later release")
-        self.board.calibrate(options["gains"], options["offsets"])
-        self.options.update(options)
-
-    def _restore_settings(self, image: bytes) -> None:
-        settings = Settings(image)
-        settings.check_inputs(self.board)
-        self.engine.restart(settings)  # they must fit in memory too
-        self.settings = settings
 
     def turn(self) -> None:
         for job in self._jobs:
             if self.running:
-                self._attempt(job)
+                self.attempt(job)
 
-    def _attempt(self, job: "Callable[[], None]") -> None:
+    def attempt(self, job: "Callable[[], None]") -> None:
         try:
             job()
         except Exception as error:
-            self._failed(error)
+            self.failed(error)
 
-    def _failed(self, error: Exception) -> str:
+    def failed(self, error: Exception) -> str:
         text = self.supervisor.failed(error)
         if self.test:
             self.test.error = text
@@ -136,7 +98,7 @@ class App:
 
     def follow(self) -> None:
         """Bring the journal and the recorder up to date."""
-        if not self.test or self.test.options & commands.KEEP:
+        if not self.test or self.test.keep:
             self.journal.follow(self.engine, self.recorder.on_trip)
             self.recorder.poll()
 
@@ -154,8 +116,8 @@ class App:
             return
         self._checked_ms = now
         self.journal.clock.now_us()
-        if self.test and self.test.is_abandoned():
-            self.abandon_test()
+        if 0 < self.board.host_timeout_ms < time.ticks_diff(now, self.server.heard_ms):
+            self._do_without_host()
         was_blind = self.supervisor.health & BLIND
         self.supervisor.check(bool(self.test and self.test.injecting))
         blind = self.supervisor.health & BLIND
@@ -173,6 +135,14 @@ class App:
                 self.suspend()
                 self.resume()
 
+    def _do_without_host(self) -> None:
+        self.server.heard_ms = time.ticks_ms()
+        self.server.forget()
+        if self.test:
+            self.test.abandon()
+        drop("link.queries", "link.operating", "link.upload", "link.testing", "link.injection", "link.paced")
+        drop("recorder.assemble")
+
     def _remember(self) -> None:
         """What a restart must not forget: a latched trip, a lockout, the group, and the heat in the line."""
         m, states = self.engine.m, self.engine.states
@@ -188,8 +158,8 @@ class App:
         """Leave service."""
         self.board.stop()
         self._remember()
-        self._attempt(self.follow)
-        self._attempt(lambda: self.recorder.close(True))
+        self.attempt(self.follow)
+        self.attempt(lambda: self.recorder.close(True))
 
     def resume(self) -> None:
         """Enter service. The filters start empty, as after power-up."""
@@ -215,47 +185,9 @@ class App:
         self.board.block(_OUTPUTS if blind else 0)
 
     def prepare(self) -> None:
-        self.journal.clock.rate_hz = _rate_hz(self.engine.settings)
+        settings = self.engine.settings
+        self.journal.clock.rate_hz = layout.CYCLE * (settings.system[K_FREQUENCY_HZ] if settings else 50)
 
     def select_group(self, number: int) -> None:
         if self.settings and "elements.groups" in self.settings.groups[0]:
-            element("elements.groups").select(self.engine, number - 1)
-
-    def apply(self, settings: Settings) -> None:
-        """Change the settings in service between two samples. Only a new frequency needs a restart."""
-        if self.settings and _rate_hz(settings) == _rate_hz(self.settings):
-            self._attempt(self.follow)
-            self.engine.load(settings)
-            self.settings = settings
-        else:
-            self.board.block(0, self.engine.m[layout.STATUS] & layout.TRIP)
-            self.suspend()
-            old, self.settings = self.settings, settings
-            try:
-                self.resume()
-            except MemoryError:
-                self.settings = old
-                self.resume()
-                raise
-        self.supervisor.set(codes.NO_SETTINGS, False)
-
-    def end_test(self) -> None:
-        test, self.test = self.test, None
-        try:
-            if test:
-                test.close()
-        finally:
-            self.resume()
-
-    def abandon_test(self) -> None:
-        self.end_test()
-        self.journal.count(codes.NOTE_TEST_ABANDONED, 0)
-
-    def leave(self) -> None:
-        """Stop protecting, with everything stored, so that new firmware can be copied."""
-        if self.test:
-            self.end_test()
-        self.suspend()
-        self.journal.note(codes.NOTE_SERVICE)
-        self.running = False
-        self.keeper.flush()
+            load("elements.groups").select(self.engine, number - 1)

@@ -19,9 +19,9 @@ class Board:
     features: "tuple[str, ...]" = ()
     most_payload = 512  # bytes in a frame
     folder = "data"  # where the settings, the journal and the records are stored
-    recorder_cycles = 32  # 960 bytes each; 27 at least, or 0 for no disturbance records
+    recorder_cycles = 32  # 960 bytes each; 26 at least, or 0 for no disturbance records
     records_kept = 8  # in flash; with 0 a record waits in RAM until it is downloaded
-    host_timeout_ms = 5000  # a test ends when the host is silent for this long; 0 never
+    host_timeout_ms = 5000  # of silence, after which the host is taken to have gone; 0 never
 
     def start(self, engine: "Engine", rate_hz: int, inject: "Callable[..., None] | None" = None) -> None:
         """Begin taking samples into the engine or, with `inject`, calling that once a period instead."""

@@ -1,7 +1,6 @@
 """Unpacks and checks a settings image. docs/protocol.md gives the format."""
 
 import struct
-import sys
 from array import array
 
 from micropython import const
@@ -9,11 +8,10 @@ from micropython import const
 from .board import CHANNELS
 from .catalogue import ELEMENTS
 from .layout import GROUPS
+from .ondemand import load
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from .board import Board
 
 FORMAT = const(1)
@@ -28,15 +26,11 @@ K_EARTH_CT_PRIMARY_MA = const(3)
 K_VOLTAGE_V = const(4)
 _SYSTEM_LIMITS = ((1, 50, 60), (1, 0, 255), (2, 1, 100_000_000), (1, 0, 2_000_000))
 
+element = load  # the module of a catalogued element
+
 
 class SettingsError(Exception):
     """The image is refused; the message says why."""
-
-
-def element(name: str) -> "Any":
-    """The module of a catalogued element."""
-    __import__("relay." + name)
-    return sys.modules["relay." + name]
 
 
 def words(count: int) -> "array[int]":
@@ -63,7 +57,7 @@ def _checked(name: str, data: memoryview, limits: "tuple[tuple[int, int, int], .
     return values
 
 
-def sections(image: bytes) -> "list[tuple[str, int, memoryview]]":
+def sections(image: "bytes | bytearray") -> "list[tuple[str, int, memoryview]]":
     """Each section's name, mask of groups and data."""
     view = memoryview(image)
     if len(image) < 4 or bytes(view[:3]) != _MAGIC:
@@ -91,7 +85,7 @@ class Settings:
     `source` and `labels` are for the host: the compressed TOML, and the JSON that names the stages.
     """
 
-    def __init__(self, image: bytes) -> None:
+    def __init__(self, image: "bytes | bytearray") -> None:
         self.source = b""
         self.labels = ""
         self.groups: list[dict[str, array[int]]] = [{} for _ in range(GROUPS)]
@@ -121,7 +115,7 @@ class Settings:
 
     def _add(self, name: str, mask: int, data: memoryview) -> None:
         try:
-            module = element(name)
+            module = load(name)
         except ImportError:
             raise SettingsError("element %s is not on this board; flash it again" % name)
         values = _checked(name, data, getattr(module, "LIMITS", ()))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 from microrelay import sampling
 from microrelay.errors import InputError, TargetError
 from microrelay.injection import Injection
-from microrelay.link.client import commands
+from microrelay.link.client import RefusedError, commands
 from microrelay.result import Result
 from microrelay.settings import Settings
 from microrelay.settings.image import needed_channels, pack
@@ -92,6 +92,7 @@ class Relay:
 
     def apply(self, settings: Settings) -> None:
         """Put settings in service. `service.load` also waits until they are stored."""
+        self._staged = None  # after a test the board no longer has the image that it must store
         self.stage(settings)
         self._staged = None
         self.target.session.link.request(commands.SETTINGS_APPLY)
@@ -124,8 +125,7 @@ class Relay:
                 "a paced test has no time to trace values, which a plot needs; leave --paced out"
             )
         try:
-            self.stage(settings)
-            run = Injection(self.target, settings, trace)
+            run = self._begin(settings, trace)
             if lead_in is not None:
                 lead_in = sampling.resample(lead_in, settings.rate_hz)
                 samples = settle_cycles * SAMPLES_PER_CYCLE
@@ -139,6 +139,14 @@ class Relay:
                 self.target.end()
             raise
         self.target.end()
+
+    def _begin(self, settings: Settings, trace: bool) -> Injection:
+        if settings is self._staged:
+            with contextlib.suppress(RefusedError):  # a board forgets them when its host falls silent
+                return Injection(self.target, settings, trace)
+            self._staged = None
+        self.stage(settings)
+        return Injection(self.target, settings, trace)
 
     def replay(
         self,

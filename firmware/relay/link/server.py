@@ -1,50 +1,75 @@
 """Answers the host, one request at a time. Only the host retransmits."""
 
-from . import frames
-from .commands import HELLO, REFUSED, REPLY, Refused
+import time
+
+from ..ondemand import load
+from . import commands, frames
+from .commands import Refused
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from ..board import Board
+    from ..app import App
+    from ..settings import Settings
+    from ..system.files import Parts
+
+
+def _module_for(kind: int) -> str:
+    """Each has a table, HANDLERS, of functions that take the app and the payload."""
+    if kind in (commands.HELLO, commands.STATUS, commands.EVENTS, commands.REPORT):
+        return "link.queries"
+    if kind in (commands.SETTINGS_PART, commands.SETTINGS_STAGE):
+        return "link.upload"
+    return "link.testing" if commands.INJECT_BEGIN <= kind <= commands.INJECT_END else "link.operating"
 
 
 class Server:
-    def __init__(self, board: "Board", on_error: "Callable[[Exception], str]") -> None:
-        """`on_error` hears of a handler that fails, and puts it in words."""
-        self.handlers: dict[int, Callable[[bytes], bytes]] = {}
-        self.decoder = frames.Decoder(board.most_payload)
-        self._board = board
-        self._on_error = on_error
-        self._last_request = b""
-        self._last_reply = b""
+    def __init__(self, app: "App") -> None:
+        self.handlers: dict[int, Callable[[bytes], bytes]] = {}  # any beside the firmware's own
+        self.decoder = frames.Decoder(app.board.most_payload)
+        self.heard_ms = time.ticks_ms()  # when the last request was answered
+        self._app = app
+        self._last_request = self._last_reply = b""
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop what is kept for the host between requests."""
+        self.image = bytearray()  # of settings, as far as it has come
+        self.staged: Settings | None = None
+        self.reading: tuple[str, Parts | None] = ("", None)
 
     def serve(self, wait_ms: int) -> None:
         """Answer what has arrived."""
-        for body in self.decoder.feed(self._board.receive(wait_ms)):
-            if body[2] & REPLY:  # our own, echoed: an answer would be echoed too
+        board = self._app.board
+        for body in self.decoder.feed(board.receive(wait_ms)):
+            if body[2] & commands.REPLY:  # our own, echoed: an answer would be echoed too
                 continue
             # A repeat means that the reply was lost: send it again, and do nothing twice.
-            if body != self._last_request or body[2] == HELLO:
+            if body != self._last_request or body[2] == commands.HELLO:
                 self._last_reply = frames.pack(body[1], *self._answer(body))
                 self._last_request = body
-            self._board.send(self._last_reply)
+            board.send(self._last_reply)
+            self.heard_ms = time.ticks_ms()
 
     def _answer(self, body: bytes) -> "tuple[int, bytes]":
-        version, kind = body[0], body[2]
+        version, kind, payload = body[0], body[2], body[3:-4]
         try:
             if version != frames.VERSION:
                 raise Refused("protocol version %d is not known; this is %d" % (version, frames.VERSION))
-            if kind not in self.handlers:
+            if kind in self.handlers:
+                return kind | commands.REPLY, self.handlers[kind](payload)
+            handler = load(_module_for(kind)).HANDLERS.get(kind)
+            if handler is None:
                 raise Refused("command 0x%02x is not known to this firmware" % kind)
-            return kind | REPLY, self.handlers[kind](body[3:-4])
+            return kind | commands.REPLY, handler(self._app, payload)
         except Refused as refusal:
-            return REFUSED, str(refusal).encode()
+            reason = str(refusal)
         except MemoryError:
-            return REFUSED, b"the board is out of memory"
+            reason = "the board is out of memory"
         except Exception as error:
-            return REFUSED, ("the firmware failed: " + self._on_error(error)).encode()
+            reason = "the firmware failed: " + self._app.failed(error)
+        return commands.REFUSED, reason.encode()
 
 
 def expect(payload: bytes, length: int) -> None:

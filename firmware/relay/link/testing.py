@@ -1,13 +1,12 @@
 """Test mode: the relay leaves service and runs on the staged settings until the host ends it or goes away."""
 
-import time
-
 from micropython import const
 
 from ..system import codes
 from ..system.supervisor import BLIND
 from . import commands
 from .commands import Refused
+from .server import expect
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,8 +32,11 @@ def _is_busy(app: "App") -> bool:
     return bool(active) and not app.supervisor.health & BLIND
 
 
-def begin(app: "App", options: int, traced: bytes) -> None:
-    settings, m = app.upload.staged(), app.engine.m
+def _begin(app: "App", payload: bytes) -> bytes:
+    expect(payload, 1)
+    options, settings, m = payload[0], app.server.staged, app.engine.m
+    if settings is None:
+        raise Refused("no settings are staged; send them again")
     if options & ~_OPTIONS or (options & commands.PACED and options & commands.FROM_CONVERTER):
         raise Refused("test options 0x%02x are not known to this firmware" % options)
     if options & commands.FROM_CONVERTER and "converter" not in app.board.features:
@@ -47,23 +49,36 @@ def begin(app: "App", options: int, traced: bytes) -> None:
         # A latched trip stays on the pin, unless the test is to have the pins.
         app.board.block(_TRIP | _CLOSE, 0 if options & commands.LIVE_OUTPUTS else m[_STATUS] & _TRIP)
         app.suspend()
-    app.test = Test(app, options)
+    app.server.image = bytearray()  # only storing needs it
+    test = app.test = Test(app, options)
     try:
         app.engine.restart(settings)
-        app.test.start(traced)
+        test.start(payload[1:])
     except Exception:
-        app.end_test()
+        test.end()
         raise
+    return b""
+
+
+def _running(app: "App") -> "Test":
+    if app.test is None:
+        raise Refused("the test is over: the board restarted, or heard nothing from the host for too long")
+    return app.test
+
+
+def _end(app: "App", _: bytes) -> bytes:
+    _running(app).end()
+    return b""
 
 
 class Test:
     def __init__(self, app: "App", options: int) -> None:
         self.options = options
         self.injecting = not options & commands.FROM_CONVERTER
+        self.keep = bool(options & commands.KEEP)
         self.error = ""  # of an element's main-loop work
         self.source: Any = None
         self._app = app
-        self.heard()
 
     def start(self, traced: bytes) -> None:
         app, board, options = self._app, self._app.board, self.options
@@ -72,7 +87,7 @@ class Test:
         if options & commands.LIVE_OUTPUTS:
             board.block(0)
         app.prepare()
-        if options & commands.KEEP:
+        if self.keep:
             app.journal.attach(app.engine, True)
             if app.recorder.waiting:  # the test needs the buffer
                 app.keeper.flush()
@@ -91,12 +106,6 @@ class Test:
         else:
             board.start(app.engine, app.journal.clock.rate_hz)
 
-    def heard(self) -> None:
-        self._heard_ms = time.ticks_ms()
-
-    def is_abandoned(self) -> bool:
-        return 0 < self._app.board.host_timeout_ms < time.ticks_diff(time.ticks_ms(), self._heard_ms)
-
     def samples(self, payload: bytes) -> bytes:
         if self.source is None:
             raise Refused("this test takes its samples from the converter")
@@ -105,10 +114,28 @@ class Test:
         return reply
 
     def close(self) -> None:
-        app, keep = self._app, bool(self.options & commands.KEEP)
+        app = self._app
         app.board.stop()
-        if keep:
+        if self.keep:
             app.journal.follow(app.engine, app.recorder.on_trip)
-        app.recorder.close(keep)
-        if keep:
+        app.recorder.close(self.keep)
+        if self.keep:
             app.keeper.flush()
+
+    def end(self) -> None:
+        self._app.test = None
+        try:
+            self.close()
+        finally:
+            self._app.resume()
+
+    def abandon(self) -> None:
+        self.end()
+        self._app.journal.count(codes.NOTE_TEST_ABANDONED, 0)
+
+
+HANDLERS = {
+    commands.INJECT_BEGIN: _begin,
+    commands.INJECT_SAMPLES: lambda app, payload: _running(app).samples(payload),
+    commands.INJECT_END: _end,
+}

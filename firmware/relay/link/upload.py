@@ -6,53 +6,41 @@ from binascii import crc32
 from micropython import const
 
 from ..settings import Settings, SettingsError
+from . import commands
 from .commands import Refused
 from .server import expect
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..board import Board
+    from ..app import App
 
 MOST_BYTES = const(16384)
 
 
-class Upload:
-    def __init__(self, board: "Board") -> None:
-        self._board = board
-        self._received = bytearray()
-        self.image = b""
-        self.settings: Settings | None = None
+def _part(app: "App", payload: bytes) -> bytes:
+    expect(payload, 2)
+    server, offset = app.server, struct.unpack_from("<H", payload)[0]
+    if offset == 0:
+        server.forget()
+    if server.staged or offset != len(server.image) or offset + len(payload) - 2 > MOST_BYTES:
+        raise Refused("settings must come in order, %d bytes at most" % MOST_BYTES)
+    server.image.extend(payload[2:])
+    return b""
 
-    def part(self, payload: bytes) -> bytes:
-        expect(payload, 2)
-        offset = struct.unpack_from("<H", payload)[0]
-        if offset == 0:
-            self._received = bytearray()
-        if offset != len(self._received) or offset + len(payload) - 2 > MOST_BYTES:
-            raise Refused("settings must come in order, %d bytes at most" % MOST_BYTES)
-        self._received.extend(payload[2:])
-        return b""
 
-    def stage(self, payload: bytes) -> bytes:
-        expect(payload, 4)
-        image, self._received = bytes(self._received), bytearray()
-        if crc32(image) != struct.unpack_from("<I", payload)[0]:
-            raise Refused("the settings arrived damaged")
-        self.image, self.settings = b"", None
-        try:
-            settings = Settings(image)
-            settings.check_inputs(self._board)
-        except SettingsError as error:
-            raise Refused(str(error))
-        self.image, self.settings = image, settings
-        return b""
+def _stage(app: "App", payload: bytes) -> bytes:
+    expect(payload, 4)
+    server, image = app.server, app.server.image
+    server.forget()
+    if crc32(image) != struct.unpack_from("<I", payload)[0]:
+        raise Refused("the settings arrived damaged")
+    try:
+        settings = Settings(image)
+        settings.check_inputs(app.board)
+    except SettingsError as error:
+        raise Refused(str(error))
+    server.image, server.staged = image, settings
+    return b""
 
-    def take(self) -> bytes:
-        """The staged image, of which no copy stays here."""
-        image, self.image, self.settings = self.image, b"", None
-        return image
 
-    def staged(self) -> Settings:
-        if self.settings is None:
-            raise Refused("no settings are staged; the board may have restarted")
-        return self.settings
+HANDLERS = {commands.SETTINGS_PART: _part, commands.SETTINGS_STAGE: _stage}

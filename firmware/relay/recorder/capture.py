@@ -24,7 +24,7 @@ _TRIP = const(1 << 0)
 _FAULT = const(1 << 8)
 
 ROW_BYTES = const(16)
-BEFORE = const(5 * _CYCLE)
+BEFORE = const(4 * _CYCLE + 30)
 AFTER = const(20 * _CYCLE)
 
 IDLE = const(0)
