@@ -144,7 +144,9 @@ def publish(m: ptr32):
     fault = heavy | named | s[_S_DIP] | m[_STARTS] & (_STAGES | _ZONES | _EARTH_FAULT)
     shown = m[_STATUS] >> 6 & 3
     by_phases = (m[_PERMITS] >> _SURE_SHIFT | m[_PERMITS] & shown) & 3
-    by_residual = m[_EARTH_FAULT_SIDE] if m[_EARTH_FAULT_SIDE] else m[_SEQUENCE_SIDE]
+    by_residual = m[_SEQUENCE_SIDE]
+    if m[_EARTH_FAULT_SIDE] and (not heavy or m[_STARTS] & _EARTH_FAULT):  # it lingers between strikes
+        by_residual = m[_EARTH_FAULT_SIDE]
 
     # Load can outweigh a light unbalanced fault in the phase comparators, but not in the sequence currents.
     if by_residual and not (heavy and by_phases and m[_STARTS] & (_STAGES | _ZONES)):

@@ -10,6 +10,7 @@ from micropython import const
 _ROTA = const(6)
 _STATE = const(0)
 _SETTINGS = const(1)
+_SAMPLE = const(2)
 _STARTS = const(7)
 _ALARMS = const(9)
 _LEVEL = const(24)
@@ -110,10 +111,10 @@ def judge(m: ptr32):
         return  # the voltage is recovering
     elif voltage > _SAG and change > least + (load >> rose) and (rose or fall > _SAG >> 2):
         s[_S_CERTAIN] = 1
+    elif level < _HEAVY and m[_SAMPLE] < (m[_DISTURBED] + _EARLIEST) * _ROTA:
+        return  # at power-up the whole load is a change
     elif balanced:
-        if level > k[_K_FAULT_LEVEL] or (rose and level > _HEAVY):
-            s[_S_LIKELY] = 1
-        elif load and change > k[_K_BALANCED_CHANGE]:  # at power-up the memory is blank
+        if level > k[_K_FAULT_LEVEL] or (rose and level > _HEAVY) or change > k[_K_BALANCED_CHANGE]:
             s[_S_LIKELY] = 1
     elif m[_EXCESS] < least + (load >> 2):
         return

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from benchmarks.earth_fault import FORMS, PUBLISHED, published_cases, settings, try_published
 from microrelay.errors import InputError
 from microrelay.network import Fault, Feeder, Switching, radial_network, simulate, simulate_all
-from support.settings import make_settings
+from support.settings import make_settings, stage
 from support.threephase import currents, full_scale, phases, polar, rises, steps
 
 BOTH_FORMS = pytest.mark.parametrize("form", FORMS)
@@ -169,6 +169,13 @@ def test_the_ct_error_of_a_short_circuit_does_not_trip(sim):
             sim.replay(steps((0.1, feeder()), (0.2, short), (0.1, feeder())), settings()).first(PICKUP)
             is None
         )
+
+
+def test_a_short_circuit_does_not_inherit_the_direction_of_an_earlier_earth_fault(sim):
+    chosen = settings().changed(overcurrent=[stage(1000, "none")])
+    states = (0.1, feeder()), (0.1, feeder(12, "A", faulted=False)), (0.1, currents([0, 4000, -4000]))
+    result = sim.replay(steps(*states), chosen)
+    assert (result.tripped_by, result.first("reverse", False) <= result.trip_ms) == (["I>>"], True)
 
 
 def test_alarm_and_vote_do_not_trip(sim):

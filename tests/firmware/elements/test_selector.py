@@ -144,6 +144,10 @@ def test_a_shot_that_takes_the_load_off_the_healthy_phases(sim, settings, kind):
         assert rises(result, "type ") == [kind]
 
 
+def test_standing_unbalance_names_nothing_at_power_up(sim):
+    assert sim.replay(steps((0.05, currents([300, 0, 0]))), NO_VOLTAGE).events == []
+
+
 def test_a_fault_on_top_of_an_overload_gets_its_own_name(sim):
     overload = phases(polar(700, -20))
     states = (
