@@ -19,7 +19,6 @@ from .system.supervisor import BLIND, WATCHDOG_MS, Supervisor
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
     from collections.abc import Callable
     from typing import Any
 
@@ -53,7 +52,7 @@ class App:
         }
         self.test: Test | None = None
         self.running = True
-        self._memory: tuple[int, int, int, dict[str, array[int]]] | None = None  # see `_remember`
+        self.memory: list[Any] = []  # see `_remember`
         self._checked_ms = time.ticks_ms()
         self._blind_checks = 0
         self._jobs = (self._serve, self._poll, self.follow, self._supervise, self._store)
@@ -147,12 +146,12 @@ class App:
         """What a restart must not forget: a latched trip, a lockout, the group, and the heat in the line."""
         m, states = self.engine.m, self.engine.states
         names = _LASTING[: -1 if m[layout.ALARMS] & layout.RECLOSING else None]
-        self._memory = self._memory or (
+        self.memory = self.memory or [
             m[layout.STATUS] & layout.TRIP,
             m[layout.ALARMS] & layout.LOCKOUT,
             m[layout.GROUP] + 1,
             {name: states[name][:] for name in names if name in states},
-        )
+        ]
 
     def suspend(self) -> None:
         """Leave service."""
@@ -166,13 +165,13 @@ class App:
         engine, blind = self.engine, self.supervisor.health & BLIND
         engine.restart(self.settings)
         group = self.options["group"]
-        if self._memory:
-            engine.m[layout.STATUS], engine.m[layout.ALARMS], group, states = self._memory
+        if self.memory:
+            engine.m[layout.STATUS], engine.m[layout.ALARMS], group, states = self.memory
             for name, state in states.items():
                 if name in engine.states:
                     engine.states[name][:] = state
         if not blind:
-            self._memory = None
+            self.memory = []
         self.prepare()
         self.board.calibrate(self.options["gains"], self.options["offsets"])
         if group:
@@ -188,6 +187,14 @@ class App:
         settings = self.engine.settings
         self.journal.clock.rate_hz = layout.CYCLE * (settings.system[K_FREQUENCY_HZ] if settings else 50)
 
+    def release_latches(self) -> None:
+        self.engine.request(layout.RESET_TRIP | layout.RESET_LOCKOUT)
+        if self.memory:  # the converter has failed, and the next restart would bring them back
+            self.memory[:2] = 0, 0
+            self.memory[3].pop(_LASTING[-1], None)
+
     def select_group(self, number: int) -> None:
+        if self.memory:
+            self.memory[2] = number
         if self.settings and "elements.groups" in self.settings.groups[0]:
             load("elements.groups").select(self.engine, number - 1)

@@ -64,8 +64,10 @@ def _set_time(app: "App", payload: bytes) -> bytes:
 
 
 def _reset(app: "App", _: bytes) -> bytes:
-    app.engine.request(layout.RESET_TRIP | layout.RESET_LOCKOUT)
-    if not app.test:
+    if app.test:
+        app.engine.request(layout.RESET_TRIP | layout.RESET_LOCKOUT)
+    else:
+        app.release_latches()
         app.journal.note(codes.NOTE_RESET)
         app.supervisor.set(codes.EXCEPTION, False)
     return b""

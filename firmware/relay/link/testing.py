@@ -116,6 +116,8 @@ class Test:
     def close(self) -> None:
         app = self._app
         app.board.stop()
+        if self.options & commands.LIVE_OUTPUTS:  # until the next sample has had its say
+            app.board.block(_TRIP | _CLOSE)
         if self.keep:
             app.journal.follow(app.engine, app.recorder.on_trip)
         app.recorder.close(self.keep)

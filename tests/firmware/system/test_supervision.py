@@ -90,3 +90,30 @@ def test_only_the_service_request_stops_the_relay_and_it_stores_the_log_first(la
     lab.reboot()
     assert "stopped for new firmware" in [entry.signal for entry in lab.relay.service.events()]
     assert lab.relay.service.record(1).tripped
+
+
+@pytest.mark.parametrize("reset", [False, True])
+def test_a_latch_and_commands_outlive_a_converter_failure(make_lab, reset):
+    lab = make_lab(settings(trip={"seal_in": "latched"}, group={"2": {}}))
+    assert still_trips(lab)
+    lab.do("lab.converter_fault = 'absent'")
+    lab.run(0.3)
+    lab.relay.service.select_group(2)
+    if reset:
+        lab.relay.service.reset()
+    lab.do("lab.converter_fault = None")
+    lab.run(0.5)
+    status = lab.relay.service.status()
+    assert (status["healthy"], status["trip"], status["group"]) == (True, not reset, 2)
+
+
+def test_the_hosts_code_leaves_the_heap_when_it_falls_silent_and_comes_back(lab):
+    given, used = settings(), []
+    for _ in range(3):
+        assert lab.relay.replay(fault(), given).trip
+        lab.relay.service.status()
+        busy = lab.get("gc.mem_alloc()")
+        lab.run(5.1)
+        used.append(lab.get("gc.mem_alloc()"))
+        assert used[-1] < busy - 10_000
+    assert used[2] < used[1] + 500
