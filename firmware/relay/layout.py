@@ -185,6 +185,7 @@ EARTH_PERMITS = const(0xF0)
 NEGATIVE_PERMITS = const(0xF00)
 NO_INRUSH = const(1 << 12)
 REMEMBERING = const(1 << 15)  # the comparators have the voltage from before a sag
+MENDED = const(1 << 20)  # a bit for each current whose newest sample `despike` changed
 
 # INPUTS
 RESET_INPUT = const(1 << 0)

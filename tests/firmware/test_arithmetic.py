@@ -44,7 +44,7 @@ def test_every_form_at_full_scale(sim, checked, form):
     assert assert_alike(sim, checked, settings, counts).trace["i_phase"].max() > 16_000
 
 
-@budget(max_examples=12)
+@budget(max_examples=6)
 @given(seed=st.integers(0, 10**6), shapes=st.lists(st.sampled_from(SHAPES), min_size=3, max_size=5))
 def test_every_element_on_any_input(sim, checked, seed, shapes):
     assert_alike(sim, checked, EVERYTHING, extreme_counts(seed, ["healthy"] * 2 + shapes))

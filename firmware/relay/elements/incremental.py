@@ -11,7 +11,7 @@ Summed over the disturbed phases since the disturbance began, four tests must ag
     energy       Σp·Δi, whose sign is right for any passive source
     correlation  Σp·z / √(Σp²·Σz²) is beyond the threshold: Z. Stojanović's ultra-fast comparator
     recency      p·z over the last eight samples or so has that sign too
-    proportion   Σp·z/Σp² is alike in both halves. Any two sine waves share their sign for a while, so
+    proportion   Σp·z/Σz² is alike in both halves. Any two sine waves share their sign for a while, so
                  until a third of a cycle has passed this is what shows them to be in phase
 
 |p| < 2200 and |z| ≤ 3700, so 3 phases × 50 samples of any product stay under 2.06e9.
@@ -26,6 +26,7 @@ _SETTINGS = const(1)
 _SAMPLE = const(2)
 _ANGLE = const(3)
 _HEAD = const(5)
+_PERMITS = const(11)
 _PERIOD = const(14)
 _LEVEL = const(24)
 _VA = const(4)
@@ -35,6 +36,7 @@ _NOMINAL_LEVEL = const(262136)
 _PHASE_LEVEL = const(36)
 _INCREMENT = const(43)
 _UNDECIDED = const(2)
+_MENDED = const(1 << 20)
 _RING_MASK = const(1023)
 _RAW = const(320)
 
@@ -61,7 +63,7 @@ _S_USUAL = const(1)
 _S_P = const(2)  # these five by phase
 _S_DI = const(5)
 _S_Z = const(8)
-_S_CLIPPED = const(11)  # samples for which z is spoilt by clipping
+_S_SPOILT = const(11)  # samples for which z is spoilt by clipping or a jump
 _S_EARLIER = const(14)  # Δi on the last even sample, and then on the last odd one
 _S_SHARE = const(20)  # Σ|Δi| by phase. The words from here to PEAKS start at zero with each disturbance
 _S_ENERGY = const(23)
@@ -69,10 +71,10 @@ _S_PZ = const(24)
 _S_PP = const(25)
 _S_ZZ = const(26)
 _S_RECENT = const(27)
-_S_LOST = const(28)  # samples that clipping kept out of the sums
+_S_LOST = const(28)  # samples that were kept out of the sums
 _S_PASSED = const(29)  # the side that passed every test on the last sample
 _S_PEAKS = const(30)  # the greatest change in each block, newest first
-_S_HALFWAY = const(_S_PEAKS + _BLOCKS)  # (Σp·z, Σp²) at each age
+_S_HALFWAY = const(_S_PEAKS + _BLOCKS)  # (Σp·z, Σz²) at each age
 STATE_WORDS = _S_HALFWAY + 2 * _PROPORTION_UNTIL
 TIMER_WORDS = 1
 OWNS = ((_INCREMENT, -1),)
@@ -99,10 +101,10 @@ def find_changes(m: ptr32):
         s[_S_Z + phase] = _MOST_Z if z > _MOST_Z else -_MOST_Z if z < -_MOST_Z else z
         s[_S_DI + phase] = di
         earlier[phase] = di
-        if now[phase] > _NEAR_FULL_SCALE or now[phase] < -_NEAR_FULL_SCALE:
-            s[_S_CLIPPED + phase] = _SKIPPED + 1
-        elif s[_S_CLIPPED + phase]:
-            s[_S_CLIPPED + phase] -= 1
+        if now[phase] > _NEAR_FULL_SCALE or now[phase] < -_NEAR_FULL_SCALE or m[_PERMITS] >> phase & _MENDED:
+            s[_S_SPOILT + phase] = _SKIPPED + 1
+        elif s[_S_SPOILT + phase]:
+            s[_S_SPOILT + phase] -= 1
         change += di if di > 0 else 0 - di
         phase += 1
 
@@ -137,7 +139,7 @@ def decide(m: ptr32):
         z = s[_S_Z + phase]
         s[_S_ENERGY] += p * di >> 4
         s[_S_SHARE + phase] += di if di > 0 else 0 - di
-        if age > _SKIPPED and 6 * s[_S_SHARE + phase] > total and not s[_S_CLIPPED + phase]:
+        if age > _SKIPPED and 6 * s[_S_SHARE + phase] > total and not s[_S_SPOILT + phase]:
             used = 1
             latest += p * z
             s[_S_PP] += p * p
@@ -149,10 +151,10 @@ def decide(m: ptr32):
     s[_S_PZ] += latest
     s[_S_RECENT] += latest - (s[_S_RECENT] >> 3)
     pz = s[_S_PZ]
-    pp = s[_S_PP]
+    zz = s[_S_ZZ]
     if age < _PROPORTION_UNTIL:
         s[_S_HALFWAY + 2 * age] = pz
-        s[_S_HALFWAY + 2 * age + 1] = pp
+        s[_S_HALFWAY + 2 * age + 1] = zz
     side = (pz >> 31) | 1
     passed = s[_S_PASSED]
     s[_S_PASSED] = 0
@@ -160,24 +162,24 @@ def decide(m: ptr32):
         return
 
     # Scale p and z down until each sum of squares is under 2^12; |Σp·z| then is too.
-    p_shift = 0
-    while pp >> p_shift >= 1 << 12:
-        p_shift += 2
-    zz = s[_S_ZZ]
-    pz_shift = p_shift >> 1
-    while zz >= 1 << 12:
-        zz >>= 2
+    z_shift = 0
+    while zz >> z_shift >= 1 << 12:
+        z_shift += 2
+    pp = s[_S_PP]
+    pz_shift = z_shift >> 1
+    while pp >= 1 << 12:
+        pp >>= 2
         pz_shift += 1
     pz = pz * side >> pz_shift
-    pp >>= p_shift
+    zz >>= z_shift
     if pz * pz << 6 <= pp * zz * ptr32(int(m) + m[_SETTINGS])[_K_THRESHOLD] or not pp:
         return
     if age < _PROPORTION_UNTIL:
         halfway = _S_HALFWAY + 2 * ((age + _SKIPPED) >> 1)
         first_pz = s[halfway] * side >> pz_shift
-        first_pp = s[halfway + 1] >> p_shift
-        first = first_pz * (pp - first_pp)  # the two ratios, over a common denominator
-        second = (pz - first_pz) * first_pp
+        first_zz = s[halfway + 1] >> z_shift
+        first = first_pz * (zz - first_zz)  # the two ratios, over a common denominator
+        second = (pz - first_pz) * first_zz
         most = 3 + (age >> 1)  # quarters: 1.5 times at the earliest, 3.25 at the last
         if 4 * first >= most * second or 4 * second >= most * first or latest * side <= 0:
             return

@@ -6,6 +6,7 @@
 """
 
 import ast
+import functools
 from pathlib import Path
 from typing import Literal
 
@@ -26,6 +27,7 @@ def build(folder: Path, flavour: Flavour) -> None:
         target.write_text(translate(source.read_text(encoding="utf-8"), flavour), encoding="utf-8")
 
 
+@functools.cache
 def translate(source: str, flavour: Flavour) -> str:
     if flavour == "micropython" and "micropython.viper" not in source:
         return source

@@ -1,15 +1,18 @@
-"""The whole firmware leaves the same words in memory as viper and as Thumb twins, on the emulated Pico."""
+"""The whole firmware leaves the same words in memory as viper on the PC and as Thumb twins on the Pico."""
 
+import subprocess
 from pathlib import Path
 
 import pytest
 
 from microrelay import load_settings
 from microrelay.emulator import run_snippet
+from microrelay.firmware.build import build
 from microrelay.injection import to_counts
 from microrelay.network import Fault, load_network, simulate
 from microrelay.paths import FIRMWARE
 from microrelay.settings.image import pack
+from microrelay.targets.sim import has_micropython, micropython_command
 from microrelay.thumb import with_twins
 from support.emulator import require_emulator
 from support.extremes import extreme_counts
@@ -48,7 +51,8 @@ with open("counts", "rb") as file:
 
 
 @pytest.mark.parametrize("settings", [EVERYTHING, PULSED, SINE], ids=["everything", "ultra-fast", "sine"])
-def test_twins_equal_viper(settings):
+@pytest.mark.skipif(not has_micropython(), reason="needs MicroPython's Unix port")
+def test_twins_equal_viper(settings, tmp_path):
     require_emulator()
     counts = extreme_counts(1, ["square", "rails"])[120:240].astype("<i2").tobytes()
     if settings is EVERYTHING:
@@ -59,6 +63,10 @@ def test_twins_equal_viper(settings):
         path.relative_to(FIRMWARE).as_posix(): path.read_bytes() for path in FIRMWARE.glob("relay/**/*.py")
     }
     data = {"image": pack(settings), "counts": counts}
-    viper, twins = (run_snippet(SCRIPT, code | data, 60).splitlines() for code in (files, with_twins(files)))
+    twins = run_snippet(SCRIPT, with_twins(files) | data, 60).splitlines()
+    build(tmp_path, "micropython")
+    for name, content in (data | {"play.py": SCRIPT.encode()}).items():
+        (tmp_path / name).write_bytes(content)
+    viper = subprocess.check_output(micropython_command("play.py"), cwd=tmp_path, text=True).splitlines()
     assert twins == viper
     assert int(viper[-1].split()[0]) > 0  # something happened
