@@ -147,7 +147,7 @@ class Engine:
             if hasattr(element(name), "start"):
                 element(name).start(self.m)
 
-    def offset(self, block: "array[int]") -> int:
+    def offset(self, block: "array[int] | bytearray") -> int:
         """Bytes from m to another array."""
         return addressof(block) - self.address if len(block) else 0
 

@@ -1,0 +1,1 @@
+"""Benchmarks and long campaigns. Each runs as `python benchmarks/NAME.py`."""
