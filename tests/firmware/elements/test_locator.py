@@ -139,6 +139,6 @@ def test_a_220_kv_fault_trips_zone_1_on_its_own_line_only(sim, recordings, name,
 
 def test_the_arithmetic_stays_within_32_bits_on_a_fault_that_clips(checked):
     waveforms = faulted("BC", 0.5, network=two_ended(0.1), duration_s=0.075)
-    result = checked.replay(waveforms, line_settings(system={"ct_primary_a": 110}), settle_cycles=3)
+    result = checked.replay(waveforms, line_settings(system={"ct_primary_a": 90}), settle_cycles=3)
     assert result.clipped
     assert result.distance_km == pytest.approx(30, abs=3)
