@@ -121,7 +121,7 @@ def failing_board(mishap, after_bytes):
     ("mishap", "message", "verdicts"),
     [
         ("unplugged", "link was lost", ["passed", "error", "error"]),  # the last is the run's own
-        ("silent", "no answer in 3 s", ["passed", "error", "error"]),
+        ("silent", "no answer in 5 s", ["passed", "error", "error"]),
         ("reset", "restarted", ["passed", "error", "passed", "passed"]),
     ],
 )
