@@ -13,11 +13,13 @@ from micropython import const
 
 _STATE = const(0)
 _SETTINGS = const(1)
+_STATUS = const(6)
 _STARTS = const(7)
 _OPERATES = const(8)
 _ALARMS = const(9)
 _PERMITS = const(11)
 _BLOCKED = const(12)
+_INPUTS = const(13)
 _LEVEL = const(24)
 _I1 = const(8)
 _I2 = const(9)
@@ -29,6 +31,8 @@ _IMPEDANCE = const(187)
 _MOVEMENT = const(189)
 _OUT_OF_SIGHT = const(1 << 20)
 _LINE = const(3136)
+_CLOSE = const(1 << 1)
+_BREAKER_OPEN = const(1 << 1)
 _ZONE_1 = const(1 << 6)
 _ZONES = const(7 << 6)
 _VT_LOST = const(1 << 0)
@@ -44,6 +48,7 @@ _LINGERS = const(15)  # steps outside that a timer survives: the filters restart
 _SIDES = const(4)
 _OPPOSED_FOR = const(8)  # steps
 _GUARD_STEPS = const(40)  # until the comparators have had the last word
+_JUST_CLOSED = const(200)  # steps
 _COLLAPSED = const(_NOMINAL_LEVEL // 10)
 
 _K_LOAD = const(0)  # the least impedance of load
@@ -74,7 +79,8 @@ _S_OPPOSED = const(3)  # steps for which a close fault has lain the other way
 _S_GUARD = const(4)  # steps for which a change of direction is not yet believed
 _S_SEEN = const(5)  # the direction has been sure since the onset
 _S_WORDS = const(6)
-STATE_WORDS = TIMER_WORDS = 3 * _S_WORDS
+_S_CLOSED = const(3 * _S_WORDS)  # after the zones: steps for which the breaker counts as just closed
+STATE_WORDS = TIMER_WORDS = _S_CLOSED + 1
 OWNS = ((_STARTS, _ZONES), (_OPERATES, _ZONES))
 
 
@@ -101,6 +107,16 @@ def run(m: ptr32):
         b = m[_LINE + 7]
         if m[_ONSET_AGE] > _COSINE_SETTLES or ((a ^ (a >> 31)) + (b ^ (b >> 31))) * 24 > m[_LEVEL + _I1]:
             clear = _OUT_OF_SIGHT
+
+    # Closing on to a fault with no voltage leaves nothing to remember. That fault can only be cleared here.
+    permits = m[_PERMITS]
+    if m[_INPUTS] & _BREAKER_OPEN | m[_STATUS] & _CLOSE:
+        s[_S_CLOSED] = _JUST_CLOSED
+    elif s[_S_CLOSED]:
+        s[_S_CLOSED] -= 1
+    if s[_S_CLOSED] and m[_LEVEL + _V1] < _COLLAPSED and not permits & (_PERMIT_FORWARD | _PERMIT_REVERSE):
+        if m[_ONSET_AGE] > _COSINE_SETTLES + 15:  # by when VT supervision has had its say
+            permits |= _PERMIT_FORWARD | _PERMIT_FORWARD << _SURE_SHIFT
 
     started = m[_STARTS]
     starts = 0
@@ -139,8 +155,8 @@ def run(m: ptr32):
 
         # Away from the origin the impedance bears the direction out, so it is enough that the direction was
         # sure at some time since the onset. The comparators can be misled by a load above the fault current.
-        held = m[_PERMITS] & zone[_Z_PERMIT]
-        directed = m[_PERMITS] >> _SURE_SHIFT & held
+        held = permits & zone[_Z_PERMIT]
+        directed = permits >> _SURE_SHIFT & held
         s[_S_SEEN] |= directed
         if m[_ONSET_AGE] < _EARLIEST:
             s[_S_SEEN] = 0
@@ -154,7 +170,7 @@ def run(m: ptr32):
 
         # When the far breaker clears a close fault behind the relay, that change comes from ahead.
         opposite = zone[_Z_PERMIT] ^ (_PERMIT_FORWARD | _PERMIT_REVERSE)
-        if not (m[_PERMITS] >> _SURE_SHIFT & opposite and close > m[_MOVEMENT] and not barred):
+        if not (permits >> _SURE_SHIFT & opposite and close > m[_MOVEMENT] and not barred):
             s[_S_OPPOSED] = 0
         elif s[_S_OPPOSED] < _OPPOSED_FOR:
             s[_S_OPPOSED] += 1

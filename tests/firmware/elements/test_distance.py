@@ -197,3 +197,15 @@ def test_full_scale_inputs_stay_within_32_bits(checked, sim, method):
     assert ours.events == theirs.events
     assert np.array_equal(ours.trace["x_ohm"], theirs.trace["x_ohm"])
     assert len(np.unique(ours.trace["x_ohm"])) > 20
+
+
+@pytest.mark.parametrize(("current_a", "trips"), [(3000, True), (300, False)])
+def test_closing_with_no_voltage_trips_on_a_fault_but_not_on_load(sim, current_a, trips):
+    dead = play_states([State(duration_s=0.04, current_a=0, voltage_pu=0)], voltage_kv=110)
+    closed = play_states([State(duration_s=0.1, current_a=current_a, voltage_pu=0)], voltage_kv=110)
+    with sim.inject(MHO, dead) as run:
+        run.feed(dead, breaker_closed=False)
+        run.feed(closed)
+        result = run.result()
+    assert result.trip == trips
+    assert (result.first("vt_lost") is None) == trips
