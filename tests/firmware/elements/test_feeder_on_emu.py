@@ -1,10 +1,9 @@
 """The feeder functions as Thumb code on the emulated RP2040, against the same source on `sim`."""
 
-from support.emulator import require_emulator
-from support.settings import make_settings, stage
-
 from benchmarks.testset import DISTORTED, script
 from microrelay import Relay
+from support.emulator import require_emulator
+from support.settings import make_settings, stage
 
 STAGES = [
     stage(500, "none", "fast", curve="recloser-133", time_multiplier=0.05, inrush_restraint=True),
@@ -18,14 +17,14 @@ TABLES = {
     "undervoltage": {"pickup_pu": 0.8, "measures": "line", "action": "alarm"},
     "overvoltage": {"pickup_pu": 1.1, "action": "alarm"},
     "underfrequency": {"pickup_hz": 48, "action": "alarm"},
-    "breaker_failure": {"delay_s": 0.05},
+    "breaker_failure": {"delay_s": 0.1},
     "group": {"2": {"breaker_failure": {"delay_s": 0.04}}},
 }
 FAULT = {"current_a": [3000, 100, 100], "voltage_pu": [0.3, 1.2, 1.2], "current_harmonics": DISTORTED}
 STEPS = [
     (0.14, {"current_a": 100}),
     (0.04, FAULT),
-    (0.06, {}, {"breaker_closed": False}),
+    (0.054, {}, {"breaker_closed": False}),
     (0.1, FAULT, {"group": 2}),
 ]
 
