@@ -16,6 +16,7 @@ from microrelay.emulator.serve import serve
 from microrelay.firmware.constants import layout
 from microrelay.service.stored import unwrap
 from microrelay.settings.image import pack
+from microrelay.signals import State, play_states
 from microrelay.targets.emu import EmuTarget
 from support.emulator import require_emulator
 from support.settings import make_settings, stage
@@ -51,7 +52,8 @@ class Bench:
 
     def reconnect(self):
         self.link = self.relay.target.session.link
-        self.m = probe.Probe(self.pico, self.link).m
+        self.relay.target.probe = probe.Probe(self.pico, self.link)
+        self.m = self.relay.target.probe.m
 
     def until(self, seconds, output, level):
         return self.pico.run(seconds, lambda: self.board.output(output) == level)
@@ -128,6 +130,25 @@ def test_a_fault_at_the_converter_raises_the_trip_pin(either):
     assert bench.until(0.06, "trip", False)
     bench.converter.idle = currents(300)
     assert [edge.high for edge in bench.board.edges["trip"]] == [True, False]
+
+
+def test_the_emu_target_agrees_with_the_simulator_at_60_hz(either):
+    name, bench = either
+    settings = SETTINGS.changed(system={"frequency_hz": 60})
+    states = [State(duration_s=0.017, current_a=300), State(duration_s=0.02, current_a=30_000, fault="BC")]
+    waveforms = play_states(states, voltage_kv=110, nominal_hz=60)
+    with Relay.open("sim") as relay:
+        expected = relay.replay(waveforms, settings, trace=True, settle_cycles=2)
+    with bench.relay.inject(settings, waveforms, trace=True, settle_cycles=2) as run:
+        run.feed(waveforms)
+        times_s, result = bench.converter.times_s[-100:], run.result()
+    assert (len(times_s) - 1) / (times_s[-1] - times_s[0]) == pytest.approx(3600, rel=50e-6)
+    assert result.clipped
+    assert result.trip_ms == pytest.approx(expected.trip_ms, abs=0.3)
+    assert 0 < bench.relay.target.trip_delays_s[0] < 0.0004
+    if name == "pico-ad7606":
+        assert result.events == expected.events
+        assert all((result.trace[key] == values).all() for key, values in expected.trace.items())
 
 
 def test_the_input_pins_reach_the_engine(bench):

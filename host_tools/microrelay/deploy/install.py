@@ -13,6 +13,7 @@ from microrelay.deploy.boards import KINDS, LIBRARY, PACKAGES, SERVICE_MARKER, B
 from microrelay.deploy.compiler import compile_files
 from microrelay.deploy.remote import BoardPort, Remote, digest
 from microrelay.errors import InputError, TargetError
+from microrelay.firmware.constants import constants
 from microrelay.link.client import Link, commands
 from microrelay.link.session import Session
 from microrelay.targets.port import open_port
@@ -47,7 +48,7 @@ def install(kind: BoardKind, target: str, say: Callable[[str], None] = lambda _:
             remote.run(f"os.remove({SERVICE_MARKER!r})")
             remote.reset()
     about, status = _await_relay(port)
-    return Installed(about, copied, removed, status["system"] is not None)
+    return Installed(about, copied, removed, not status["health"] & constants("system.codes").NO_SETTINGS)
 
 
 def _take_over(kind: BoardKind, port: BoardPort, say: Callable[[str], None]) -> tuple[Remote, bool]:

@@ -25,6 +25,7 @@ class Converter:
         """When each frame since the last restart was sampled."""
         self.violations: list[str] = []
         """Breaches of the converter's timing by the driver."""
+        self.on_release: Callable[[], None] = lambda: None
         self._pico = pico
         self._on_script: Callable[[], None] | None = None
 
@@ -58,6 +59,7 @@ class Converter:
     def _release(self) -> None:
         if self.held:
             self.held = False
+            self.on_release()
             self._pico.pio[0].resume()
             self._resume()
 

@@ -9,25 +9,32 @@ SIZE_BYTES = 1408 * 1024  # MICROPY_HW_FLASH_STORAGE_BYTES of RPI_PICO
 START = 2 * 1024 * 1024 - SIZE_BYTES
 
 
-def _volume(content: bytes | None) -> Any:
+def _volume(content: bytes | None, write_bytes: int = 16) -> Any:
     from littlefs import LittleFS, UserContext
 
     context = UserContext(SIZE_BYTES)
     if content is not None:
         context.buffer[:] = content
-    # Small writes leave no padding in the directories, which every import reads through several times.
-    sizes = {"read_size": 1, "prog_size": 1, "cache_size": 16, "lookahead_size": 64}
+    sizes = {"read_size": 16, "prog_size": write_bytes, "cache_size": write_bytes, "lookahead_size": 64}
     return LittleFS(context, block_size=BLOCK_BYTES, block_count=SIZE_BYTES // BLOCK_BYTES, **sizes)
 
 
 def pack(files: Mapping[str, bytes]) -> bytes:
     """A volume that holds `files`, by path."""
     volume = _volume(None)
+    folders = {PurePosixPath(name).parent: name for name in files}
+    for folder in folders:
+        if folder.name:
+            volume.makedirs(str(folder), exist_ok=True)
     for name, content in files.items():
-        if "/" in name:
-            volume.makedirs(str(PurePosixPath(name).parent), exist_ok=True)
         with volume.open(name, "wb") as file:
             file.write(content)
+    # Every import reads the whole history of each folder on its path, several times. A write as big as a
+    # block makes littlefs compact that history.
+    volume = _volume(bytes(volume.context.buffer), BLOCK_BYTES)
+    for name in folders.values():
+        volume.setattr(name, "x", b"x")
+        volume.removeattr(name, "x")
     return bytes(volume.context.buffer)
 
 

@@ -7,9 +7,10 @@ from typing import Any
 from microrelay.deploy.boards import SERVICE_MARKER
 from microrelay.emulator.pico import Pico
 from microrelay.errors import TargetError
-from microrelay.firmware.constants import layout
+from microrelay.firmware.constants import layout, read_constants
 from microrelay.link.client import Link
 from microrelay.link.session import LogRow
+from microrelay.paths import BOARDS
 
 _MAP, _KERNELS, _HEAP, _OVERRUNS = range(0x71, 0x75)  # kinds of frame
 
@@ -41,6 +42,7 @@ def memory_map(app):
     engine = app.engine
     states = {{name: (addressof(state), len(state)) for name, state in engine.states.items()}}
     states[""] = (engine.address, len(engine.m))
+    states["interrupt"] = (addressof(app.board._state), len(app.board._state))
     return json.dumps(states).encode()
 
 def heap(_):
@@ -58,6 +60,8 @@ App.run = run
 """.encode(),
 }
 
+_TIMER_RAWL = 0x28
+_THEN_US = read_constants(BOARDS / "common/interrupt.py")["S_THEN_US"]
 _CODE_WORD = 3  # of a native function's object: its type, context, children, and then its code
 
 
@@ -86,6 +90,12 @@ class Probe:
         found: dict[str, Any] = json.loads(link.request(_MAP))
         self._states = {name: pico.words(*place) for name, place in found.items()}
         self.m = self._states[""]
+        self._timer = pico.rp2040.timer
+
+    def forget_wait(self) -> None:
+        """Keep the interrupt from taking the time for which its clock was held as a gap in its samples."""
+        now_us = self._timer.read_uint32(_TIMER_RAWL)
+        self._states["interrupt"][_THEN_US] = now_us & layout.COUNT_MASK
 
     def places(self, traced: Sequence[str]) -> list[tuple[memoryview, int]]:
         """Where to read words named as the link names them: "40", or "elements.distance:3"."""

@@ -46,6 +46,7 @@ class EmuTarget(Target):
             super().__init__(name, self.board.link(name))
             self.probe = Probe(self.board.pico, self.session.link)
             self._cleanup = cleanup.pop_all()
+        self.board.converter.on_release = lambda: self.probe.forget_wait()
         self.trip_delays_s: list[float] = []
         """For each trip of this run, the time from the deciding sample's conversion to the pin's edge."""
 
