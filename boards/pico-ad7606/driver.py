@@ -118,7 +118,7 @@ def service_jumper() -> bool:
 
 class Driver(SampledBoard):
     name = "pico-ad7606"
-    recorder_cycles = 27  # with every element on, the heap has no room for more
+    recorder_cycles = 28  # with every element on, the heap has no room for more
 
     def __init__(self) -> None:
         pico.take_pins()

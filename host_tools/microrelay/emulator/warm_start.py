@@ -31,7 +31,7 @@ def preload():
     try:
         import hardware.startup, hardware.driver, relay.app
         from relay.catalogue import ALWAYS
-        for name in ALWAYS + expected:
+        for name in ALWAYS + ("link.queries", "link.upload", "link.testing") + expected:
             __import__("relay." + name)
         machine.mem32[{_ADDRESS}] = {_AFTER}
     finally:
