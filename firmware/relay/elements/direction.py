@@ -35,6 +35,7 @@ _BLIND = const(3)  # a vote: no comparator has a voltage
 _LEAST_CURRENT = const(_CT_LEVEL // 32)
 _HYSTERESIS = const(51)  # 0.05 of ps
 _TO_CHANGE = const(30)  # samples that the comparators need to overturn a direction
+_HANDOVER = const(33)  # by then the filters hold nothing but the fault
 _REVERSAL_GUARD = const(75)  # the filters' length: a cleared fault is still in them
 
 _K_THRESHOLD = const(0)  # Q10
@@ -56,8 +57,9 @@ _S_STANDING = const(7)  # direction of a fault current that already flowed when 
 _S_PROVEN = const(8)  # direction of this fault against the voltage from before it
 _S_USUAL = const(9)  # the current before a jump
 _S_JUMP = const(10)  # samples until the comparators have taken that jump in
-STATE_WORDS = 11
-TIMER_WORDS = 11
+_S_HANDOVER = const(11)  # samples for which the last incremental verdict still vouches for the comparators
+STATE_WORDS = 12
+TIMER_WORDS = 12
 OWNS = ((_PERMITS, _PHASE_PERMITS),)
 
 
@@ -115,14 +117,19 @@ def decide(m: ptr32):
         s[_S_JUMP] -= 1
         s[_S_USUAL] = level
         s[_S_STEADY] = 0
+    elif s[_S_HANDOVER]:
+        s[_S_USUAL] = level
     elif level > usual + (usual >> 1) + _LEAST_CURRENT:
         s[_S_JUMP] = k[_K_TO_TAKE_IN]
         if usual < k[_K_FAULT_LEVEL]:
             direction = 0  # it was only the load's
     if fast and not s[_S_DISTURBED]:
         s[_S_STEADY] = 0
+        s[_S_HANDOVER] = 0
         s[_S_STANDING] = direction if level > k[_K_FAULT_LEVEL] else 0
     s[_S_DISTURBED] = fast
+    if s[_S_HANDOVER]:  # a peak beyond the filters' level may be a second fault's
+        s[_S_HANDOVER] = s[_S_HANDOVER] - 1 if fast or level == m[_PHASE_LEVEL] else 0
     barred = 0
     if s[_S_GUARD]:
         s[_S_GUARD] -= 1
@@ -133,6 +140,9 @@ def decide(m: ptr32):
     steady = s[_S_VOTE]
     if fast & 1 and fast != barred and fast + s[_S_STANDING]:
         direction = fast
+        sure = 1
+        s[_S_HANDOVER] = _HANDOVER
+    elif s[_S_HANDOVER] and not fast and steady == direction:
         sure = 1
     elif k[_K_PULSED] and m[_PERMITS] & _SURE and level > k[_K_FAULT_LEVEL] and not s[_S_JUMP]:
         sure = 1
