@@ -43,6 +43,8 @@ _SURE_SHIFT = const(2)
 STEP = const(3)  # samples
 _EARLIEST = const(18)  # samples after an onset
 _COSINE_SETTLES = const(81)
+_VT_JUDGED = const(96)
+_EITHER_WAY = const(_PERMIT_FORWARD | _PERMIT_REVERSE)
 _STAYED = const(30)  # steps inside that need no margin
 _LINGERS = const(15)  # steps outside that a timer survives: the filters restart when a fault evolves
 _SIDES = const(4)
@@ -78,23 +80,24 @@ _S_OUTSIDE = const(2)
 _S_OPPOSED = const(3)  # steps for which a close fault has lain the other way
 _S_GUARD = const(4)  # steps for which a change of direction is not yet believed
 _S_SEEN = const(5)  # the direction has been sure since the onset
-_S_WORDS = const(6)
+_S_DEPTH = const(6)
+_S_NEAR = const(7)  # the depth in its part about the origin
+_S_DIRECTED = const(8)  # the direction holds its timer (1), and lets it start and operate (2)
+_S_WORDS = const(9)
 _S_CLOSED = const(3 * _S_WORDS)  # after the zones: steps for which the breaker counts as just closed
 STATE_WORDS = TIMER_WORDS = _S_CLOSED + 1
 OWNS = ((_STARTS, _ZONES), (_OPERATES, _ZONES))
 
 
 @micropython.viper
-def run(m: ptr32):
+def sound(m: ptr32):
+    """Each zone's depth."""
     k = ptr32(int(m) + m[_SETTINGS])
     s = ptr32(int(m) + m[_STATE])
     r = m[_IMPEDANCE]
     x = m[_IMPEDANCE + 1]
     r_size = r ^ (r >> 31)
     x_size = x ^ (x >> 31)
-
-    barred = m[_ALARMS] & _VT_LOST | m[_VT_DOUBT]
-    unseen = 1 if r == _OUT_OF_SIGHT else 0
 
     # Load is balanced, flows either way, and lies in a wedge about the R axis. `clear` is the depth outside
     # it. A step in load unbalances the cosine filter for a while, but makes no I0.
@@ -107,20 +110,9 @@ def run(m: ptr32):
         b = m[_LINE + 7]
         if m[_ONSET_AGE] > _COSINE_SETTLES or ((a ^ (a >> 31)) + (b ^ (b >> 31))) * 24 > m[_LEVEL + _I1]:
             clear = _OUT_OF_SIGHT
+    if r == _OUT_OF_SIGHT:
+        clear = 0 - _OUT_OF_SIGHT
 
-    # Closing on to a fault with no voltage leaves nothing to remember. That fault can only be cleared here.
-    permits = m[_PERMITS]
-    if m[_INPUTS] & _BREAKER_OPEN | m[_STATUS] & _CLOSE:
-        s[_S_CLOSED] = _JUST_CLOSED
-    elif s[_S_CLOSED]:
-        s[_S_CLOSED] -= 1
-    if s[_S_CLOSED] and m[_LEVEL + _V1] < _COLLAPSED and not permits & (_PERMIT_FORWARD | _PERMIT_REVERSE):
-        if m[_ONSET_AGE] > _COSINE_SETTLES + 15:  # by when VT supervision has had its say
-            permits |= _PERMIT_FORWARD | _PERMIT_FORWARD << _SURE_SHIFT
-
-    started = m[_STARTS]
-    starts = 0
-    bit = _ZONE_1
     zone = ptr32(int(k) + 4 * _K_ZONES)
     while zone[_Z_PERMIT]:
         sign = -1 if zone[_Z_PERMIT] == _PERMIT_REVERSE else 1
@@ -140,49 +132,78 @@ def run(m: ptr32):
                 if a < depth:
                     depth = a
                 side = ptr32(int(side) + 12)
-        close = zone[_Z_CLOSE] - r_size - x_size
-        if close > depth:
-            depth = close
-        if clear < depth:
-            depth = clear
-        if unseen:
-            depth = 0 - _OUT_OF_SIGHT
+        a = zone[_Z_CLOSE] - r_size - x_size
+        if a > depth:
+            depth = a
+        s[_S_NEAR] = a
+        s[_S_DEPTH] = depth if depth < clear else clear
+        zone = ptr32(int(zone) + 4 * ZONE_WORDS)
+        s = ptr32(int(s) + 4 * _S_WORDS)
 
+
+@micropython.viper
+def direct(m: ptr32):
+    """What the direction allows each zone."""
+    s = ptr32(int(m) + m[_STATE])
+    zone = ptr32(int(m) + m[_SETTINGS] + 4 * _K_ZONES)
+    age = m[_ONSET_AGE]
+    permits = m[_PERMITS]
+    collapsed = 1 if m[_LEVEL + _V1] < _COLLAPSED and m[_IMPEDANCE] != _OUT_OF_SIGHT else 0
+
+    # Closing on to a fault with no voltage leaves nothing to remember. That fault can only be cleared here.
+    if m[_INPUTS] & _BREAKER_OPEN | m[_STATUS] & _CLOSE:
+        s[_S_CLOSED] = _JUST_CLOSED
+    elif s[_S_CLOSED]:
+        s[_S_CLOSED] -= 1
+    if s[_S_CLOSED] and collapsed and age > _VT_JUDGED and not permits & _EITHER_WAY:
+        permits |= _PERMIT_FORWARD | _PERMIT_FORWARD << _SURE_SHIFT
+
+    while zone[_Z_PERMIT]:
+        held = 1 if permits & zone[_Z_PERMIT] else 0
+        sure = 2 if permits >> _SURE_SHIFT & zone[_Z_PERMIT] and age >= _EARLIEST else 0
+
+        # Away from the origin the impedance bears the direction out, so it is enough that the direction was
+        # sure at some time since the onset. The comparators can be misled by a load above the fault current.
+        s[_S_SEEN] = s[_S_SEEN] | sure if age >= _EARLIEST else 0
+        if s[_S_SEEN] and s[_S_NEAR] + m[_MOVEMENT] < 0:
+            held = 1
+            sure = 2
+
+        # When the far breaker clears a close fault behind the relay, that change comes from ahead.
+        if not (permits >> _SURE_SHIFT & (zone[_Z_PERMIT] ^ _EITHER_WAY) and s[_S_NEAR] > m[_MOVEMENT]):
+            s[_S_OPPOSED] = 0
+        elif s[_S_OPPOSED] < _OPPOSED_FOR:
+            s[_S_OPPOSED] += 1
+        if s[_S_OPPOSED] == _OPPOSED_FOR and age > _COSINE_SETTLES and not m[_VT_DOUBT]:
+            s[_S_GUARD] = _GUARD_STEPS
+        elif s[_S_GUARD] and not collapsed:
+            s[_S_GUARD] -= 1
+        s[_S_DIRECTED] = held if s[_S_GUARD] and s[_S_NEAR] > 0 else held | sure
+        zone = ptr32(int(zone) + 4 * ZONE_WORDS)
+        s = ptr32(int(s) + 4 * _S_WORDS)
+
+
+@micropython.viper
+def run(m: ptr32):
+    """Pickup, dropout and time."""
+    k = ptr32(int(m) + m[_SETTINGS])
+    s = ptr32(int(m) + m[_STATE])
+    zone = ptr32(int(k) + 4 * _K_ZONES)
+    started = m[_STARTS]
+    starts = 0
+    bit = _ZONE_1
+    while zone[_Z_PERMIT]:
+        depth = s[_S_DEPTH]
         if depth <= 0:
             s[_S_INSIDE] = 0
         elif s[_S_INSIDE] < _STAYED:
             s[_S_INSIDE] += 1
-
-        # Away from the origin the impedance bears the direction out, so it is enough that the direction was
-        # sure at some time since the onset. The comparators can be misled by a load above the fault current.
-        held = permits & zone[_Z_PERMIT]
-        directed = permits >> _SURE_SHIFT & held
-        s[_S_SEEN] |= directed
-        if m[_ONSET_AGE] < _EARLIEST:
-            s[_S_SEEN] = 0
-            directed = 0
-        if s[_S_SEEN] and close + m[_MOVEMENT] < 0:
-            held = 1
-            directed = 1
         sure = 0
-        if directed and m[_ONSET_AGE] >= k[_K_WINDOW]:
+        if s[_S_DIRECTED] & 2 and m[_ONSET_AGE] >= k[_K_WINDOW]:
             sure = 1 if depth > m[_MOVEMENT] or s[_S_INSIDE] == _STAYED else 0
 
-        # When the far breaker clears a close fault behind the relay, that change comes from ahead.
-        opposite = zone[_Z_PERMIT] ^ (_PERMIT_FORWARD | _PERMIT_REVERSE)
-        if not (permits >> _SURE_SHIFT & opposite and close > m[_MOVEMENT] and not barred):
-            s[_S_OPPOSED] = 0
-        elif s[_S_OPPOSED] < _OPPOSED_FOR:
-            s[_S_OPPOSED] += 1
-        if s[_S_OPPOSED] == _OPPOSED_FOR:
-            s[_S_GUARD] = _GUARD_STEPS
-        elif s[_S_GUARD] and (unseen or m[_LEVEL + _V1] > _COLLAPSED):
-            s[_S_GUARD] -= 1
-        if s[_S_GUARD] and close > 0:
-            sure = 0
-
         if started & bit:
-            s[_S_OUTSIDE] = 0 if held and depth + zone[_Z_HYSTERESIS] > 0 else s[_S_OUTSIDE] + 1
+            s[_S_OUTSIDE] = 0 if s[_S_DIRECTED] and depth + zone[_Z_HYSTERESIS] > 0 else s[_S_OUTSIDE] + 1
             if s[_S_TIMER] < zone[_Z_DELAY]:
                 s[_S_TIMER] += 1
             if s[_S_OUTSIDE] < _LINGERS:
@@ -196,9 +217,9 @@ def run(m: ptr32):
         zone = ptr32(int(zone) + 4 * ZONE_WORDS)
         s = ptr32(int(s) + 4 * _S_WORDS)
         bit <<= 1
-    starts &= 0 if barred else m[_BLOCKED] ^ -1
+    starts &= 0 if m[_ALARMS] & _VT_LOST | m[_VT_DOUBT] else m[_BLOCKED] ^ -1
     m[_STARTS] = started & ~_ZONES | starts
     m[_OPERATES] &= starts | ~_ZONES
 
 
-TASKS = ((run, STEP, 0),)
+TASKS = ((sound, STEP, 0), (direct, STEP, 0), (run, STEP, 0))
