@@ -183,8 +183,8 @@ SURE_SHIFT = const(2)
 PHASE_PERMITS = const(0xF)
 EARTH_PERMITS = const(0xF0)
 NEGATIVE_PERMITS = const(0xF00)
-NO_INRUSH = const(1 << 12)
-REMEMBERING = const(1 << 15)  # the comparators have the voltage from before a sag
+NO_INRUSH = const(1 << 12)  # up to 1 << 15: see elements/inrush.py
+REMEMBERING = const(1 << 19)  # the comparators have the voltage from before a sag
 MENDED = const(1 << 20)  # a bit for each current whose newest sample `despike` changed
 
 # INPUTS

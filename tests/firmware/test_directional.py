@@ -100,3 +100,13 @@ def test_a_fault_under_every_pickup_still_has_a_direction(sim):
     fault = State(duration_s=0.1, fault="BG", current_a=900, lag_deg=250, voltage_pu=0.6, offset_ms=30)
     result = play(sim, [LOAD, fault], stage(5000))
     assert (result.trip, result.direction) == (False, "reverse")
+
+
+@pytest.mark.parametrize("after_ms", range(4, 32, 3))
+def test_a_light_fault_ahead_lends_no_direction_to_a_heavy_one_behind(sim, after_ms):
+    ahead = State(
+        duration_s=after_ms / 1000, fault="BC", current_a=880, lag_deg=70, voltage_pu=0.9, offset_ms=20
+    )
+    behind = State(duration_s=0.06, current_a=5000, lag_deg=255, voltage_pu=0.3, offset_ms=40)
+    for inception_deg in range(0, 180, 45):
+        assert not play(sim, [LOAD, ahead, behind], stage(PICKUP_A), inception_deg=inception_deg).trip

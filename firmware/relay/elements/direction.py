@@ -28,7 +28,7 @@ _PERMIT_FORWARD = const(1)
 _PERMIT_REVERSE = const(2)
 _SURE_SHIFT = const(2)
 _PHASE_PERMITS = const(0xF)
-_REMEMBERING = const(1 << 15)
+_REMEMBERING = const(1 << 19)
 
 _SURE = const((_PERMIT_FORWARD | _PERMIT_REVERSE) << _SURE_SHIFT)
 _BLIND = const(3)  # a vote: no comparator has a voltage
@@ -129,7 +129,7 @@ def decide(m: ptr32):
         s[_S_STANDING] = direction if level > k[_K_FAULT_LEVEL] else 0
     s[_S_DISTURBED] = fast
     if s[_S_HANDOVER]:  # a peak beyond the filters' level may be a second fault's
-        s[_S_HANDOVER] = s[_S_HANDOVER] - 1 if fast or level == m[_PHASE_LEVEL] else 0
+        s[_S_HANDOVER] = s[_S_HANDOVER] - 1 if fast or 4 * level < 5 * m[_PHASE_LEVEL] else 0
     barred = 0
     if s[_S_GUARD]:
         s[_S_GUARD] -= 1
@@ -142,7 +142,7 @@ def decide(m: ptr32):
         direction = fast
         sure = 1
         s[_S_HANDOVER] = _HANDOVER
-    elif s[_S_HANDOVER] and not fast and steady == direction:
+    elif s[_S_HANDOVER] and not fast and steady == direction and level == m[_PHASE_LEVEL]:
         sure = 1
     elif k[_K_PULSED] and m[_PERMITS] & _SURE and level > k[_K_FAULT_LEVEL] and not s[_S_JUMP]:
         sure = 1
