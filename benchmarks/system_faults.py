@@ -159,7 +159,9 @@ def _judge(lab: Lab, before: Stored, wanted: Stored, after: Stored) -> str:
     assert after.offset in (before.offset, wanted.offset), "the calibration is neither old nor new"
     assert after.records[-8:] in (before.records[-8:], wanted.records[-8:]), "a record was lost"
     assert _continues(before.faults, after.faults, 8), "a fault summary was lost"
-    assert _continues(before.events, after.events, 240), "an event was lost"
+    is_full = len(after.events) >= 250  # then the oldest instant may have lost some of its rows
+    events = [entry for entry in after.events if not is_full or entry.stamp != after.events[0].stamp]
+    assert _continues(before.events, events, 240), "an event was lost"
     assert lab.relay.service.status()["healthy"]
     assert lab.get("all(app.files.read(name) for name in app.files.names())"), "a file is damaged"
     return "new" if after[:2] == wanted[:2] and after.records[-1:] == wanted.records[-1:] else "old"

@@ -8,10 +8,10 @@ from microrelay import Relay, TargetError
 
 @pytest.mark.parametrize("target", ["sim", "sim:cpython"])
 def test_a_board_that_vanishes_in_mid_run_is_a_target_error(target):
-    with Relay.open(target) as relay, pytest.raises(TargetError, match="link was lost"):
-        with relay.inject(settings()) as run:
-            relay.target.process.kill()
-            run.feed(load())
+    lost = pytest.raises(TargetError, match="link was lost")
+    with Relay.open(target) as relay, lost, relay.inject(settings()) as run:
+        relay.target.process.kill()
+        run.feed(load())
 
 
 def test_a_paced_run_gives_the_same_events(sim):
