@@ -5,7 +5,7 @@ The sample counter, the event counter and the millisecond ticks all start just s
 
 import argparse
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +47,10 @@ def distorted_load(settings: Settings) -> Waveforms:
         voltage_harmonics={float(order): percent for order, percent in EN_50160_PERCENT.items()},
     )
     clean = play_states([state], voltage_kv=system.voltage_kv, nominal_hz=system.frequency_hz)
+    # A three-wire load: unbalanced, but with no residual for a sensitive earth-fault element to see.
+    residual = clean.channel("in")
+    channels = clean.channels | {name: clean.channels[name] - residual / 3 for name in ("ia", "ib", "ic")}
+    clean = replace(clean, channels=channels | {"in": 0 * residual})
     return distort(clean, Distortion(noise_a=0.002 * system.ct_primary_a, noise_v=system.voltage_kv))
 
 

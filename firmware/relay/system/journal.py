@@ -59,6 +59,7 @@ class Journal:
         self._labels = ""
         self._in_test = 0
         self._next_row = 0
+        self._held: dict[int, tuple[int, int, int]] = {}  # each word's last row, while settling
         self.settling = False
 
     def restore(self, data: bytes) -> None:
@@ -82,6 +83,7 @@ class Journal:
         self._in_test = IN_TEST if in_test else 0
         self._words = [0] * (_SIGNAL_WORDS + 1) if in_test else self._service_words
         self.settling = not in_test
+        self._held.clear()
         self.clock.anchor(engine.m[_SAMPLE])
 
     def follow(self, engine: "Engine", on_trip: "Callable[[int], None]") -> None:
@@ -103,20 +105,30 @@ class Journal:
             words, row = log.rewind(m, engine.states["log"], m[_SAMPLE])
             if row == self._next_row:
                 self.settling = False
+                self._release()
                 for index, value in enumerate(words):
                     self._change(m[_SAMPLE], index if index < _SIGNAL_WORDS else _NOTE, value)
 
     def _take(self, sample: int, bits: int, value: int, on_trip: "Callable[[int], None]") -> None:
-        """While the filters fill, signals flicker. That is left out, unless something operates."""
+        """While the filters fill, signals flicker. Their rows are held back, unless something operates."""
         word = bits >> 24
+        trips = word == _STATUS_ROW and value & ~self._words[word] & _TRIP
+        operates = trips or word == _OPERATES_ROW or self._words[_OPERATES_ROW]
         if word > _NOTE:
             self._add(self.clock.sample_us(sample), bits, value, self._in_test, codes.SOON)
-        elif word == _STATUS_ROW and value & ~self._words[word] & _TRIP:
+        elif self.settling and sample <= _SETTLED and not operates:
+            self._held[word] = (sample, word, value)
+        else:
+            self._release()
             self._change(sample, word, value)
+        if trips:
             self.urgency = codes.URGENT
             on_trip(sample)
-        elif not self.settling or sample > _SETTLED or word == _OPERATES_ROW or self._words[_OPERATES_ROW]:
-            self._change(sample, word, value)
+
+    def _release(self) -> None:
+        for row in sorted(self._held.values()):
+            self._change(*row)
+        self._held.clear()
 
     def _change(self, sample: int, word: int, value: int) -> None:
         """Signals that merely come back after a restart are no news."""

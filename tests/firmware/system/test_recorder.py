@@ -143,3 +143,14 @@ def test_a_chosen_group_is_stored_until_the_inputs_overrule_it(make_lab):
         lab.run(0.5)
     lab.reboot()
     assert service.status()["group"] == 1
+
+
+def test_a_fault_that_is_there_at_power_up_is_logged_in_order(make_lab):
+    lab = make_lab(settings(delay_s=0.05))
+    lab.play(fault(clears=False), settings())
+    lab.run(0.5)
+    lab.reboot()
+    lab.run(0.5)
+    times = {entry.signal: entry.stamp.uptime_s for entry in lab.relay.service.events() if entry.state}
+    assert times["trip"] - times["I>> pickup"] == pytest.approx(0.05, abs=0.02)
+    assert len(lab.relay.service.journal().faults) == 1
