@@ -13,6 +13,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from scipy import signal
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
@@ -32,6 +33,7 @@ MEASUREMENTS = {
     "Kalman, Phadke": {"method": "phadke"},
     "Fourier": {"phasors": "fourier"},
 }
+HARDSHIPS = ("resistance", "frequency", "coarse record", "cleared", "evolving", "noise", "saturation", "CVT")
 AT_S = 0.04
 
 
@@ -135,7 +137,9 @@ def zone(relay: Relay, repeats: int, folder: Path | None) -> bool:
                 if position in INSIDE:
                     by_line[name].append(ms)
         everything = [ms for values in by_line.values() for ms in values]
-        print(f"{title}: ms to 65%: {_spread(everything)}; {wrong} trips in {outside} beyond or behind")
+        tripped = [ms for ms in everything if math.isfinite(ms)]
+        print(f"{title}: ms to 65%: {_spread(tripped)}; {len(everything) - len(tripped)} missed")
+        print(f"  {wrong} trips in {outside} faults beyond or behind")
         if not impedance:
             for name, values in by_line.items():
                 print(f"  {name}: {_spread(values)}")
@@ -147,6 +151,16 @@ def zone(relay: Relay, repeats: int, folder: Path | None) -> bool:
             passed &= bool(np.median(everything) <= 15 and max(everything) <= 30)
         passed &= not wrong
     return passed
+
+
+def _through_cvt(waveforms: Waveforms, nominal_hz: int, quality: float) -> Waveforms:
+    """A capacitive VT as a band-pass filter tuned to the grid, settled on the first cycle."""
+    b, a = signal.iirpeak(nominal_hz, quality, fs=waveforms.rate_hz)
+    channels = {name: values for name, values in waveforms.channels.items() if name != "vn"}
+    for name in ("va", "vb", "vc"):
+        settled = np.concatenate([np.tile(channels[name][:60], 20), channels[name]])
+        channels[name] = signal.lfilter(b, a, settled)[-len(waveforms) :]
+    return replace(waveforms, channels=channels)
 
 
 def _hardship(kind: str, grid: Grid, network: Network, draw: random.Random, position: float) -> Waveforms:
@@ -163,6 +177,8 @@ def _hardship(kind: str, grid: Grid, network: Network, draw: random.Random, posi
         faults = [fault_at(position, draw.choice(FAULT_TYPES), AT_S + s) for s in (0, draw.uniform(0, 0.05))]
         return simulate(network, faults, duration_s=0.16, inception_deg=draw.uniform(0, 360))
     waveforms = shot(network, draw, position)[1]
+    if kind == "CVT":
+        return _through_cvt(waveforms, grid.frequency_hz, draw.uniform(0.15, 1))
     peak_a = max(float(abs(waveforms.channel(name)[-60:]).max()) for name in ("ia", "ib", "ic"))
     noise = Distortion(
         noise_a=0.005 * grid.design.ct_primary_a,
@@ -176,7 +192,7 @@ def _hardship(kind: str, grid: Grid, network: Network, draw: random.Random, posi
 def security(relay: Relay, repeats: int, _folder: Path | None) -> bool:
     """Faults beyond the zone and behind the relay, each with a hardship."""
     wrong = 0
-    for kind in ("resistance", "frequency", "coarse record", "cleared", "evolving", "noise", "saturation"):
+    for kind in HARDSHIPS:
         draw = random.Random(kind)
         trips = []
         for name, grid in grids(draw, 1 + (repeats - 1) // 4):
