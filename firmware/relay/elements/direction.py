@@ -58,8 +58,9 @@ _S_PROVEN = const(8)  # direction of this fault against the voltage from before 
 _S_USUAL = const(9)  # the current before a jump
 _S_JUMP = const(10)  # samples until the comparators have taken that jump in
 _S_HANDOVER = const(11)  # samples for which the last incremental verdict still vouches for the comparators
-STATE_WORDS = 12
-TIMER_WORDS = 12
+_S_GREATEST = const(12)  # current since then
+STATE_WORDS = 13
+TIMER_WORDS = 13
 OWNS = ((_PERMITS, _PHASE_PERMITS),)
 
 
@@ -128,8 +129,13 @@ def decide(m: ptr32):
         s[_S_HANDOVER] = 0
         s[_S_STANDING] = direction if level > k[_K_FAULT_LEVEL] else 0
     s[_S_DISTURBED] = fast
-    if s[_S_HANDOVER]:  # a peak beyond the filters' level may be a second fault's
-        s[_S_HANDOVER] = s[_S_HANDOVER] - 1 if fast or 4 * level < 5 * m[_PHASE_LEVEL] else 0
+    filtered = m[_PHASE_LEVEL]
+    if fast or filtered > s[_S_GREATEST]:
+        s[_S_GREATEST] = filtered
+    if s[_S_HANDOVER]:
+        s[_S_HANDOVER] -= 1
+        if not fast and (4 * level > 5 * filtered or 4 * filtered < 3 * s[_S_GREATEST]):
+            s[_S_HANDOVER] = 0  # a new peak, or a fall in current, may be a second fault's
     barred = 0
     if s[_S_GUARD]:
         s[_S_GUARD] -= 1
@@ -142,7 +148,7 @@ def decide(m: ptr32):
         direction = fast
         sure = 1
         s[_S_HANDOVER] = _HANDOVER
-    elif s[_S_HANDOVER] and not fast and steady == direction and level == m[_PHASE_LEVEL]:
+    elif s[_S_HANDOVER] and not fast and steady == direction and level == filtered:
         sure = 1
     elif k[_K_PULSED] and m[_PERMITS] & _SURE and level > k[_K_FAULT_LEVEL] and not s[_S_JUMP]:
         sure = 1
