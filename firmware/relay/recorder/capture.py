@@ -91,8 +91,11 @@ def capture(m: ptr32):
         s[S_MODE] = TRIPPED
         if s[S_LEFT] < s[S_TAIL] >> 1:
             s[S_LEFT] = s[S_TAIL] >> 1
-    elif m[_TURN] == 3 and m[_PHASE_LEVEL] + m[_LEVEL + _IN] >= s[S_GREATEST]:
-        s[S_GREATEST] = m[_PHASE_LEVEL] + m[_LEVEL + _IN]
+    elif m[_TURN] == 3:
+        current = m[_PHASE_LEVEL] + m[_LEVEL + _IN]
+        if current < s[S_GREATEST]:
+            return
+        s[S_GREATEST] = current
         s[S_LEVELS] = m[_LEVEL]
         s[S_LEVELS + 1] = m[_LEVEL + 1]
         s[S_LEVELS + 2] = m[_LEVEL + 2]

@@ -32,15 +32,17 @@ def test_a_record_holds_the_very_samples_from_four_cycles_before_to_twenty_after
         assert np.abs(error).max() <= 0.501 * settings().system.per_count(name)
 
 
-@pytest.mark.parametrize("delay_s", [0, 0.3, 0.5, 2])
-def test_the_download_opens_in_comtrade_and_its_replay_repeats_the_decision(make_lab, sim, tmp_path, delay_s):
-    lab = make_lab(settings(delay_s=delay_s))
+@pytest.mark.parametrize(("delay_s", "cycles"), [(0, 26), (0.3, 32), (0.42, 26), (0.5, 32), (2, 26)])
+def test_the_download_opens_in_comtrade_and_its_replay_repeats_the_decision(
+    make_lab, sim, tmp_path, delay_s, cycles
+):
+    lab = make_lab(settings(delay_s=delay_s), recorder_cycles=cycles)
     record_of(lab, fault(delay_s + 0.08), settings(), delay_s + 4)
     (path,) = lab.relay.service.download(1, tmp_path / "one.cfg")
     opened = comtrade.load(str(path))
     flags = dict(zip(opened.status_channel_ids, np.array(opened.status), strict=True))
     assert opened.analog_channel_ids == ["IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN"]
-    assert ("not recorded" in flags) == (delay_s >= 0.5)
+    assert ("not recorded" in flags) == (delay_s > 0.4)
     result = sim.replay(read_record(path), load_settings(tmp_path / "one.toml"))
     assert (result.tripped_by, result.direction, result.fault_type) == (["I>>"], "forward", "AG")
     assert result.trip_ms == pytest.approx(flags["trip"].argmax() / 3, abs=0.01)
