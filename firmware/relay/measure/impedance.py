@@ -31,16 +31,22 @@ _LINE = const(3136)
 _STEP = const(3)  # samples
 _POINTS = const(5)
 _QUOTIENT_BITS = const(13)
+_HALF_VOLTAGE = const(1 << 21)  # of a phase, in LINE's units times 64
 
 _K_SHIFT = const(0)  # an impedance of one voltage count over one current count is 2 to this power
 _K_LEAST_CURRENT = const(1)  # in the loop, in LINE's units times 64
 _K_CHARGING = const(2)  # complex, Q20: the share of I0 that charges the line, over 3V0
-_K_LOOPS = const(4)  # by the phases' bits, 0 to 7: wa, wb, wc in Q10 and w0 in Q9, each (real, imaginary)
-LIMITS = ((1, -8, 28), (1, 1 << 10, 1 << 24), (2, -16384, 16384)) + ((6, -1024, 1024), (2, -5120, 5120)) * 8
+_K_HANDOVER = const(4)  # the onset's age at which the phasors change their frame
+_K_LOOPS = const(5)  # by the phases' bits, 0 to 7: wa, wb, wc in Q10 and w0 in Q9, each (real, imaginary)
+LIMITS = ((1, -8, 28), (1, 1 << 10, 1 << 24), (2, -16384, 16384), (1, 0, 120)) + (
+    (6, -1024, 1024),
+    (2, -5120, 5120),
+) * 8
 
 _S_SLOT = const(0)  # of the newest point in each track
-_S_STEPS = const(1)  # since the last onset, or since the current was too small
-_S_TRACKS = const(2)  # the last few Z as (R, X), then the last few means
+_S_STEPS = const(1)  # for which Z has meant something
+_S_CURRENT = const(2)  # the loop's, a step ago
+_S_TRACKS = const(4)  # the last few Z as (R, X), then the last few means
 STATE_WORDS = const(_S_TRACKS + 4 * _POINTS)
 
 
@@ -68,6 +74,18 @@ def measure(m: ptr32):
         v_re += (w[n] * x[n + 8] - w[n + 1] * x[n + 9]) >> 4
         v_im += (w[n] * x[n + 9] + w[n + 1] * x[n + 8]) >> 4
         n += 2
+
+    # A burst of ringing makes the current's phasor huge and wild, which holds Z near the origin although
+    # the voltage is healthy.
+    s = ptr32(int(m) + m[_STATE])
+    re = i_re - s[_S_CURRENT]
+    im = i_im - s[_S_CURRENT + 1]
+    s[_S_CURRENT] = i_re
+    s[_S_CURRENT + 1] = i_im
+    if 2 * ((re ^ (re >> 31)) + (im ^ (im >> 31))) > (i_re ^ (i_re >> 31)) + (i_im ^ (i_im >> 31)):
+        size = (v_re ^ (v_re >> 31)) + (v_im ^ (v_im >> 31))
+        if size > _HALF_VOLTAGE and s[_S_STEPS] > 1 and m[_ONSET_AGE] != k[_K_HANDOVER]:
+            s[_S_STEPS] = 1
 
     r = _OUT_OF_SIGHT
     reactance = _OUT_OF_SIGHT

@@ -86,7 +86,8 @@ class Impedance(Table):
             )
 
         k = constants("measure.kalman")
-        if self.phasors == "kalman":
+        handover = k.STEP * k.STEPS if self.phasors == "kalman" else 0
+        if handover:
             rho, rows = kalman.gain_table(line.z1_ohm, line.z0_ohm)
             build.put(
                 "measure.kalman",
@@ -98,7 +99,7 @@ class Impedance(Table):
             )
         build.put(
             "measure.mimic",
-            from_age=k.STEP * k.STEPS if self.phasors == "kalman" else 0,
+            from_age=handover,
             c=_parts(kalman.offset_correction(line.z1_ohm), _Q10)
             + _parts(kalman.offset_correction(line.z0_ohm), _Q10),
         )
@@ -109,6 +110,7 @@ class Impedance(Table):
         build.put(
             "measure.impedance",
             shift=_shift(line, system),
+            handover=handover,
             charging=_parts(_charging(line, reach, system), _Q20),
             least_current=round(
                 _LOOP_SCALE * kalman.PHASOR_SCALE * math.sqrt(2) * least_a / system.per_count("ia")

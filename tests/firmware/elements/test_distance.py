@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from microrelay.network import Switching, simulate
 from microrelay.network.events import FAULT_TYPES
-from microrelay.signals import State, play_states
+from microrelay.signals import State, disturbance, play_states
 from microrelay.waveforms import Waveforms
 from support.lines import AT_MS, Z1_OHM, ZONE_1, fault, faulted, line_settings, two_ended
 
@@ -209,3 +209,10 @@ def test_closing_with_no_voltage_trips_on_a_fault_but_not_on_load(sim, current_a
         result = run.result()
     assert result.trip == trips
     assert (result.first("vt_lost") is None) == trips
+
+
+@pytest.mark.parametrize("kind", ["current-transient", "capacitor-switching", "spike"])
+@given(st.integers(0, 1000))
+def test_a_burst_on_a_loaded_line_trips_no_zone(sim, kind, seed):
+    waveforms = disturbance(kind, seed, ceiling_a=1500, voltage_kv=110, duration_s=0.2)
+    assert not sim.replay(waveforms, line_settings({"reach_percent": 120})).trip
