@@ -23,7 +23,7 @@ MOST_OFFSET = const(8192)
 
 class SampledBoard(Board):
     features = ("converter", "pins")
-    ring_cycles = 10  # whole cycles, so that an overrun drops whole cycles and the waveform does not jump
+    ring_cycles = 8  # whole cycles, so that an overrun drops whole cycles and the waveform does not jump
 
     def __init__(self, inputs: int, fetch, row_words: int, registers: "dict[int, int]") -> None:
         """`inputs` words in a frame; `registers` by their word in the interrupt's state."""

@@ -68,6 +68,7 @@ def service_jumper() -> bool:
 
 class Driver(MultiplexedBoard):
     name = "pyboard"
+    ring_cycles = 10
     records_kept = 0  # its flash has room for the firmware and the settings only
 
     def __init__(self) -> None:

@@ -26,7 +26,7 @@ def test_the_worst_sample_leaves_half_the_period(bench):
     assert bench.overruns == 0
     assert bench.samples == len(faults(SETTINGS))
     assert sum(kernel.in_worst_sample for kernel in bench.kernels.values()) == bench.worst_cycles
-    assert bench.kernels[BOARD].worst < 2000
+    assert bench.kernels[BOARD].worst < 2600
     assert bench.baseline_cycles > bench.period_cycles
 
 

@@ -217,14 +217,16 @@ def test_a_failed_converter_drops_healthy_until_it_recovers(bench, failure, caus
     assert bench.until(0.3, "healthy", False)
     (name,) = bench.relay.service.status()["health"]
     assert cause in name
-    bench.converter.failure = None
-    assert bench.until(0.6, "healthy", True)
+    before, bench.converter.failure = bench.converter.times_s, None
+    assert bench.pico.run(0.6, lambda: bench.converter.times_s is not before)  # the relay starts afresh
+    assert bench.until(0.1, "healthy", True)
 
 
 def test_the_watchdog_restarts_a_relay_whose_interrupt_has_stopped(bench):
     resets = bench.pico.resets
     bench.pico.rp2040.core.enabled_interrupts &= ~(1 << PIO_IRQ)
     assert bench.until(0.3, "healthy", False)
+    assert bench.relay.service.status()["health"] == ["stalled"]
     assert bench.pico.run(4.5, lambda: bench.pico.resets > resets)
     assert bench.until(3, "healthy", True)
     bench.reconnect()
@@ -237,6 +239,7 @@ def test_the_watchdog_restarts_a_relay_whose_interrupt_has_stopped(bench):
 def test_the_service_jumper_keeps_the_relay_from_starting(bench):
     bench.board.ground(SERVICE_JUMPER)
     bench.pico.power_cycle()
+    bench.pico.serial.send(b"\r")
     assert b"service jumper" in bench.pico.read_until(b">>> ", 3)
     assert not any(map(bench.board.output, OUTPUTS))
     assert not bench.pico.rp2040.watchdog.timer.enable

@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 from collections.abc import Mapping
 from importlib.metadata import version
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from microrelay.errors import InputError
 from microrelay.paths import cache_dir
@@ -27,8 +27,8 @@ def compile_files(files: Mapping[str, bytes], arch: str) -> dict[str, bytes]:
 
 
 def compile_module(name: str, source: bytes, arch: str) -> bytes:
-    """One module as .mpy. `name` is what tracebacks will show."""
-    key = hashlib.sha256(f"{version('mpy-cross')} {arch} {name}\n".encode() + source).hexdigest()
+    """One module as .mpy. Tracebacks will show the last part of `name`: a whole path costs heap."""
+    key = hashlib.sha256(f"{version('mpy-cross')} {arch} {PurePosixPath(name).name}\n".encode() + source).hexdigest()
     cached = cache_dir() / "mpy" / f"{key}.mpy"
     with contextlib.suppress(OSError):
         if code := cached.read_bytes():
@@ -53,7 +53,7 @@ def _run_mpy_cross(name: str, source: bytes, arch: str) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         source_path, output = Path(folder, "module.py"), Path(folder, "module.mpy")
         source_path.write_bytes(source)
-        arguments = (f"-march={arch}", "-s", name, "-o", str(output), str(source_path))
+        arguments = (f"-march={arch}", "-s", PurePosixPath(name).name, "-o", str(output), str(source_path))
         process = mpy_cross.run(*arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         said = process.communicate()[0]
         if process.returncode:

@@ -58,15 +58,24 @@ class _Module:
                 yield from (alias.name for alias in node.names)
 
     def edits(self, needed: set[str]) -> Iterator[_Edit]:
+        # The compiler itself deals with `const` and with MicroPython's decorators.
         folded = {part for use in self._uses for part in ast.walk(use)}
+        for node in ast.walk(self._tree):
+            match node:
+                case ast.Assign([ast.Name(name)], ast.Call(function)) if name in self._own:
+                    folded.add(function)
+                case ast.FunctionDef(decorator_list=[ast.Attribute(ast.Name("micropython") as owner)]):
+                    folded.add(owner)
         still_used = {n.id for n in ast.walk(self._tree) if isinstance(n, ast.Name) and n not in folded}
-        gone = {written.partition(".")[0] for written in self._values} - still_used
+        gone = {"const", "micropython", *(written.partition(".")[0] for written in self._values)} - still_used
         for statement in self._tree.body:
             match statement:
                 case ast.If(ast.Name("TYPE_CHECKING"), orelse=[]) | ast.Assign([ast.Name("TYPE_CHECKING")]):
                     yield statement, ""
                 case ast.Assign([ast.Name(name)]) if name in self._own:
                     yield statement, f"{name} = {self._own[name]}" if name in needed else ""
+                case ast.Import([ast.alias(name, None)]) if name in gone:
+                    yield statement, ""
                 case ast.ImportFrom(module, aliases, level):
                     kept = [alias for alias in aliases if (alias.asname or alias.name) not in gone]
                     yield statement, ast.unparse(ast.ImportFrom(module, kept, level)) if kept else ""

@@ -8,6 +8,7 @@ from typing import Any
 
 CYCLE_NS = 8
 _PIO_ADDRESSES = (0x50200, 0x50300)  # keys of rp2040py's table of peripherals
+_SIO_GPIO_IN = 0x004
 _PIO_NEVER = 1 << 62
 
 
@@ -166,6 +167,19 @@ def mend_adc(mcu: Any) -> None:
 
     channel = property(RPADC._active_channel.fget, select)
     mcu.adc.__class__ = type("MendedAdc", (RPADC,), {"_active_channel": channel})
+
+
+def read_back_outputs(mcu: Any) -> None:
+    """On the chip, GPIO_IN shows the level of an output too."""
+    read = mcu.sio.read_uint32
+    pins = [(pin, 1 << number) for number, pin in enumerate(mcu.gpio)]
+
+    def read_sio(offset: int) -> Any:
+        if offset != _SIO_GPIO_IN:
+            return read(offset)
+        return sum(bit for pin, bit in pins if (pin.output_value if pin.output_enable else pin.input_value))
+
+    mcu.sio.read_uint32 = read_sio
 
 
 def finish_reset(mcu: Any) -> None:

@@ -70,6 +70,7 @@ class Pico:
         self.serial = corrections.UsbSerial(mcu, self.wake)
         self.flash = corrections.TimedFlash(mcu)
         corrections.mend_adc(mcu)
+        corrections.read_back_outputs(mcu)
         self.pio = [corrections.ClockedPio(mcu, index) for index in range(len(mcu.pio))]
         mcu.core.pc = _FLASH_ADDRESS
 

@@ -21,13 +21,13 @@ import os
 if "main.py" in os.listdir() and "{SERVICE_MARKER}" not in os.listdir():
     import warm_start
     warm_start.preload()
-    import probe
 """.encode(),
     "probe.py": f"""
 import gc, json, sys
 from uctypes import addressof
 from relay.app import App
 from relay.dispatch import entry
+from relay.ondemand import drop
 
 def kernels(app):
     found = {{}}
@@ -46,8 +46,9 @@ def memory_map(app):
     return json.dumps(states).encode()
 
 def heap(_):
+    drop("link.queries", "link.operating", "link.upload")
     gc.collect()
-    return str(gc.mem_free()).encode()
+    return str(gc.mem_free() + own_bytes).encode()
 
 def run(app, original=App.run):
     app.server.handlers[{_MAP}] = lambda _: memory_map(app)
@@ -66,7 +67,7 @@ _CODE_WORD = 3  # of a native function's object: its type, context, children, an
 
 
 def free_heap(link: Link) -> int:
-    """Bytes, after a collection."""
+    """Bytes, after a collection, without the probe or the code that is dropped once the host is silent."""
     return int(link.request(_HEAP))
 
 

@@ -24,7 +24,7 @@ _HEADER = struct.Struct("<18I")  # the timer, the flags, and r0 to r15
 _MOST_KEPT = 20
 
 _SOURCE = f"""
-import machine, rp2, vfs
+import gc, machine, rp2, vfs
 
 def preload():
     machine.mem32[{_ADDRESS}] = {_BEFORE}
@@ -33,6 +33,11 @@ def preload():
         from relay.catalogue import ALWAYS
         for name in ALWAYS + ("link.queries", "link.upload", "link.testing") + expected:
             __import__("relay." + name)
+        gc.collect()
+        free = gc.mem_free()
+        import probe
+        gc.collect()
+        probe.own_bytes = free - gc.mem_free()
         machine.mem32[{_ADDRESS}] = {_AFTER}
     finally:
         vfs.umount("/")

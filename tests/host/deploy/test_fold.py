@@ -17,7 +17,7 @@ def f(m):
 def test_constants_are_written_in_and_only_those_sought_by_name_remain():
     folded = {name: source.decode() for name, source in fold_constants(FILES, "lib").items()}
     assert folded["lib/p/limits.py"].split("\n") == [
-        "from micropython import const",
+        "",
         "",
         "",
         "",
