@@ -1,5 +1,8 @@
 """What both Pico boards use: the pins, the sample clock, the DMA ring and the USB port."""
 
+# The stubs lack DMA.channel and DMA.ctrl.
+# mypy: disable-error-code="attr-defined"
+
 import select
 import sys
 from array import array

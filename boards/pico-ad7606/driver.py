@@ -33,6 +33,7 @@ _ROW_WORDS = const(2)
 
 # fmt: off
 # ruff: noqa: F821
+# mypy: disable-error-code="name-defined, call-overload, arg-type"
 @rp2.asm_pio()
 def _pace():
     irq(4)                  [31]
@@ -118,7 +119,7 @@ def service_jumper() -> bool:
 
 class Driver(SampledBoard):
     name = "pico-ad7606"
-    recorder_cycles = 28  # with every element on, the heap has no room for more
+    recorder_cycles = 26  # with every element on, the heap has no room for more
 
     def __init__(self) -> None:
         pico.take_pins()
@@ -128,7 +129,7 @@ class Driver(SampledBoard):
         self._reader = rp2.StateMachine(1)
         super().__init__(8, fetch, _ROW_WORDS, self._dma.registers())
         port = pico.UsbPort()
-        self.receive, self.send, self.bitten = port.receive, port.send, pico.bitten
+        self.receive, self.send, self.bitten = port.receive, port.send, pico.bitten  # type: ignore
 
     def _write_rows(self) -> None:
         for channel, (gain, offset) in enumerate(self._calibration):

@@ -36,6 +36,7 @@ _S_REMAINING = const(15)
 
 # fmt: off
 # ruff: noqa: F821
+# mypy: disable-error-code="name-defined, call-overload, arg-type"
 @rp2.asm_pio()
 def _pace():
     irq(rel(0)) [31]
@@ -75,7 +76,7 @@ class Driver(MultiplexedBoard):
         self._pacer = rp2.StateMachine(0)
         super().__init__(self.channels, self._dma.registers())
         port = pico.UsbPort()
-        self.receive, self.send, self.bitten = port.receive, port.send, pico.bitten
+        self.receive, self.send, self.bitten = port.receive, port.send, pico.bitten  # type: ignore
 
     def _arm(self, rate_hz: int) -> None:
         pico.pacer(_pace, rate_hz)

@@ -95,7 +95,7 @@ class Driver(MultiplexedBoard):
         }
         super().__init__(CHANNELS, registers)
         gc.collect()
-        self.recorder_cycles = 27 if gc.mem_free() > _RECORDER_NEEDS_BYTES else 0
+        self.recorder_cycles = 26 if gc.mem_free() > _RECORDER_NEEDS_BYTES else 0
         self._port = pyb.USB_VCP()
         self._port.setinterrupt(-1)  # Ctrl-C is a byte like any other
         self._poll = select.poll()
@@ -104,7 +104,7 @@ class Driver(MultiplexedBoard):
     def _arm(self, rate_hz: int) -> None:
         mem32[stm.RCC + stm.RCC_AHB1ENR] |= _RCC_AHB1ENR_DMA2EN
         mem32[stm.RCC + stm.RCC_APB2ENR] |= _RCC_APB2ENR_ADC1EN
-        input_s = _CLOCKS_AN_INPUT * 4 / machine.freq()[3]
+        input_s = _CLOCKS_AN_INPUT * 4 / machine.freq()[3]  # type: ignore[index]
         self._start_timer(rate_hz, self._inputs * input_s + _SCAN_MARGIN_S)
         self._start_dma()
         self._start_converter()

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from microrelay.deploy.fold import fold_constants
+from microrelay.deploy.shorten import shorten_names
 from microrelay.errors import InputError
 from microrelay.paths import BOARDS, FIRMWARE
 from microrelay.thumb import with_twins
@@ -37,7 +38,7 @@ class BoardKind:
 
     def build(self) -> dict[str, bytes]:
         """What `flash` gives to the compiler."""
-        return fold_constants(self.files(), LIBRARY)
+        return shorten_names(fold_constants(self.files(), LIBRARY))
 
 
 KINDS = {

@@ -28,7 +28,9 @@ def compile_files(files: Mapping[str, bytes], arch: str) -> dict[str, bytes]:
 
 def compile_module(name: str, source: bytes, arch: str) -> bytes:
     """One module as .mpy. Tracebacks will show the last part of `name`: a whole path costs heap."""
-    key = hashlib.sha256(f"{version('mpy-cross')} {arch} {PurePosixPath(name).name}\n".encode() + source).hexdigest()
+    key = hashlib.sha256(
+        f"{version('mpy-cross')} {arch} {PurePosixPath(name).name}\n".encode() + source
+    ).hexdigest()
     cached = cache_dir() / "mpy" / f"{key}.mpy"
     with contextlib.suppress(OSError):
         if code := cached.read_bytes():
