@@ -52,7 +52,7 @@ def type_check(port: str, files: Mapping[str, bytes]) -> bool:
 def main() -> int:
     simulator = {name: path.read_bytes() for name, path in core_sources().items()}
     simulator |= {path.name: path.read_bytes() for path in (BOARDS / "sim").glob("*.py")}
-    builds = {"sim": ("unix", simulator)} | {k.name: (PORTS[k.chip], k.files()) for k in KINDS.values()}
+    builds = {"sim": ("unix", simulator)} | {k.name: (PORTS[k.chip], k.files(twins=False)) for k in KINDS.values()}
     passed = True
     for name, (port, files) in builds.items():
         print(f"{name}: ", end="", flush=True)

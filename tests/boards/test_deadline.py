@@ -10,7 +10,7 @@ from microrelay.bench.measure import BOARD, faults
 from microrelay.cli import main
 from support.emulator import require_emulator
 
-MOST_CYCLES = 20_800  # half a period at 3000 Hz
+MOST_CYCLES = 16_000  # half a period at 3000 Hz
 SETTINGS = load_settings(EVERYTHING)
 
 

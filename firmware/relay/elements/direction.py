@@ -155,6 +155,8 @@ def decide(m: ptr32):
     elif steady == _BLIND:
         sure = 1 if m[_PERMITS] & _SURE or direction == s[_S_PROVEN] else 0
     elif steady == direction:
+        if fast and fast + direction == 0:  # it may yet turn out that they only lag
+            s[_S_STEADY] = 0
         sure = 1 if s[_S_STEADY] >= k[_K_TO_CONFIRM] else 0
     elif s[_S_STEADY] >= (_TO_CHANGE if direction else k[_K_TO_CONFIRM]):
         direction = 0 if steady == barred else steady
