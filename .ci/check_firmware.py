@@ -39,7 +39,7 @@ def type_check(port: str, files: Mapping[str, bytes]) -> bool:
     decorators = stubs / "micropython.pyi"
     text = decorators.read_text(encoding="utf-8")
     strict = "def viper(_func: Callable[_Param, _Ret], /) -> Callable[_Param, _Ret]"
-    decorators.write_text(text.replace(strict, "def viper(_func: Callable[..., _Ret], /) -> Callable[..., _Ret]"))
+    decorators.write_text(text.replace(strict, strict.replace("_Param", "...")), encoding="utf-8")
     with tempfile.TemporaryDirectory() as folder:
         names = [name.removeprefix("lib/") for name in files]
         for name, content in zip(names, files.values(), strict=True):
@@ -52,7 +52,9 @@ def type_check(port: str, files: Mapping[str, bytes]) -> bool:
 def main() -> int:
     simulator = {name: path.read_bytes() for name, path in core_sources().items()}
     simulator |= {path.name: path.read_bytes() for path in (BOARDS / "sim").glob("*.py")}
-    builds = {"sim": ("unix", simulator)} | {k.name: (PORTS[k.chip], k.files(twins=False)) for k in KINDS.values()}
+    builds = {"sim": ("unix", simulator)} | {
+        k.name: (PORTS[k.chip], k.files(twins=False)) for k in KINDS.values()
+    }
     passed = True
     for name, (port, files) in builds.items():
         print(f"{name}: ", end="", flush=True)

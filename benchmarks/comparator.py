@@ -109,10 +109,15 @@ def main() -> None:
         for row in ROWS:
             times = np.array([timing_ms(row, ps) for ps in firmware_ps(relay, row)])
             until = f"{times[:, 1].min():.0f}" if times[:, 1].min() < 100 else ""
-            print(
-                f"| {row.form} | {'yes' * row.memory} | {row.uk} | {row.lags_deg[0]}→{row.lags_deg[1]} | {row.hz} "
-                f"| {'yes' * row.harmonics} | {row.offset} | {row.checked_ms:.1f} | {times[:, 0].max():.1f} | {until} |"
-            )
+            cells = [row.form, "yes" * row.memory, row.uk, "{}→{}".format(*row.lags_deg), row.hz]
+            cells += [
+                "yes" * row.harmonics,
+                row.offset,
+                f"{row.checked_ms:.1f}",
+                f"{times[:, 0].max():.1f}",
+                until,
+            ]
+            print("| " + " | ".join(map(str, cells)) + " |")
 
 
 if __name__ == "__main__":

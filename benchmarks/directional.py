@@ -71,7 +71,7 @@ def sector_failures(relay: Relay, count: int) -> list[str]:
 
 
 def disturbance_trips(relay: Relay, count: int) -> list[str]:
-    """An undirected stage, which has no direction to hide behind, with the fundamental up to 80% of pickup."""
+    """An undirected stage, with no direction to hide behind. The fundamental reaches 80% of pickup."""
     trips = []
     for seed in range(count):
         kind, hz = DISTURBANCES[seed % len(DISTURBANCES)], (50, 60)[seed // len(DISTURBANCES) % 2]

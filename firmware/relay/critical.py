@@ -1,7 +1,7 @@
 """`with no_samples:` keeps the sample interrupt out of a few lines of the main loop."""
 
 try:
-    from machine import disable_irq, enable_irq
+    from machine import disable_irq, enable_irq  # type: ignore[attr-defined]
 
     _INTERRUPTS = True
 except ImportError:  # the simulator takes its samples in the main loop

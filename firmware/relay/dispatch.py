@@ -21,9 +21,9 @@ def entry(kernel: object) -> int:
 
 
 @micropython.viper
-def step(address: object, plan):  # type: ignore[no-untyped-def]
+def step(address: object, plan):
     """Process the sample in m[INPUT]. `step(engine.address, engine.plan)` allocates nothing."""
-    m = ptr32(address)
+    m = ptr32(address)  # type: ignore[arg-type]
     turn = m[_GROUP] * _ROTA + m[_TURN]
     row = ptr32(int(m) + m[_PLAN])
     row = ptr32(int(row) + row[turn])

@@ -10,7 +10,7 @@ from microrelay.bench.measure import BOARD, faults
 from microrelay.cli import main
 from support.emulator import require_emulator
 
-MOST_CYCLES = 16_000  # half a period at 3000 Hz
+MOST_CYCLES = 16_000  # under half a period at 3600 Hz, which is 17,361
 SETTINGS = load_settings(EVERYTHING)
 
 
@@ -20,7 +20,7 @@ def bench():
     return run_bench(SETTINGS)
 
 
-def test_the_worst_sample_leaves_half_the_period(bench):
+def test_the_worst_sample_leaves_over_half_the_period(bench):
     assert bench.period_cycles == 41_667
     assert bench.mean_cycles < bench.worst_cycles <= MOST_CYCLES
     assert bench.overruns == 0

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
 from microrelay.curves import CURVES, UserCurve, carry_over_s, find_curve
 from microrelay.errors import InputError
 from microrelay.tomlfile import validate

@@ -50,6 +50,7 @@ def run(args: argparse.Namespace) -> int:
     try:
         with open_relay(args) as relay:
             for index, record in enumerate(args.records):
+                result = None
                 try:
                     result = _replay(relay, record, settings, mapping, args)
                 except InputError as error:  # one bad record does not cost the others their results
@@ -57,8 +58,8 @@ def run(args: argparse.Namespace) -> int:
                         raise
                     print(f"microrelay: {printable(str(error))}", file=sys.stderr)
                     lines.append(json.dumps(_failure(record, args.target, error)))
-                    status, result = error.exit_status, None
-                else:
+                    status = error.exit_status
+                if result:
                     starter = {"starter_settings": None if settings else result.settings.to_dict()}
                     lines.append(json.dumps({"record": record} | result.to_json() | starter))
                 if args.json:

@@ -52,7 +52,9 @@ class Directional(Table):
     @property
     def quadrature(self) -> bool:
         """A coarse form is named for the phase's own voltage, and an earth fault changes only that one."""
-        return self.polarising == "quadrature" or not (self.polarising or self.form.startswith(("coarse", "ultra")))
+        return self.polarising == "quadrature" or not (
+            self.polarising or self.form.startswith(("coarse", "ultra"))
+        )
 
     @model_validator(mode="after")
     def _reachable(self) -> "Directional":
@@ -103,6 +105,6 @@ class Directional(Table):
         build.probes |= {f"ps_{phase}": Probe(layout.PS + n, 1 / _Q10) for n, phase in enumerate("abc")}
 
     def _rho(self) -> float:
-        """x[n] - ρ·x[n-2] leads x by φ when ρ = sin φ / sin(φ + 12°). φ is the source's angle, a little above the line's."""
+        """x[n] - ρ·x[n-2] leads x by φ when ρ = sin φ / sin(φ + 12°). A source's φ is a little above its line's."""
         angle = math.radians(min(max(self.angle_deg + 5, 50), 80))
         return math.sin(angle) / math.sin(angle + math.radians(2 * _DEGREES_A_SAMPLE))

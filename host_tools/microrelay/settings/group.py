@@ -43,12 +43,14 @@ class Group(EarthTables, LineTables, FeederTables, RecordTables):
         return build
 
     def _compile_despike(self, build: Build) -> None:
-        """A spike of twice a pickup's peak adds a fifteenth of that pickup, so smaller ones are left alone."""
+        """A spike of twice a pickup's peak adds a fifteenth of it, so smaller ones are left alone."""
         system = build.system
         pickups_a = {"ia": [4 * system.ct_primary_a], "in": [CURRENT_RANGE * system.earth_ct_a]}
         for stage in self.overcurrent:  # a third of a spike in one phase is negative sequence
             pickups_a[stage.channel].append(stage.pickup_a * (3 if stage.measures == "negative" else 1))
-        phase, earth = (2 * system.level(name, min(amperes)) // LEVEL_SCALE for name, amperes in pickups_a.items())
+        phase, earth = (
+            2 * system.level(name, min(amperes)) // LEVEL_SCALE for name, amperes in pickups_a.items()
+        )
         build.put("measure.despike", least=[phase, phase, phase, earth])
 
 

@@ -101,7 +101,8 @@ class RandomKernel:
         body += ["if m[0] != 12345:"] + ["    " + line for line in self.block(2, length)]  # a long jump
         body += [f"m[{n}] ^= {v}" for n, v in enumerate(self.names)]
         lines = "".join(f"    {line}\n" for line in body)
-        return f"import micropython\n@micropython.viper\ndef kernel(m: ptr32):\n{lines}TASKS = ((kernel, 1, 0),)\n"
+        head = "import micropython\n@micropython.viper\ndef kernel(m: ptr32):\n"
+        return f"{head}{lines}TASKS = ((kernel, 1, 0),)\n"
 
 
 RUNNER = """
