@@ -212,7 +212,7 @@ def remember(m: ptr32):
         kept = 0
         also = new
     elif s[_S_WAIT] > _GIVES_UP or (s[_S_WAIT] and m[_DISTURBED] > _SHORTEST and m[_QUIET] == _QUIET_FLUSHED):
-        store = 1
+        store = 0 if fresh else 1  # give the selector a rota to act on the pickup
         also = new
     if store:
         x = ptr32(int(m) + 4 * (_PHASOR + 2 * _I1))
