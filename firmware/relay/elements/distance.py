@@ -25,6 +25,7 @@ _I1 = const(8)
 _I2 = const(9)
 _V1 = const(10)
 _NOMINAL_LEVEL = const(262136)
+_INCREMENT = const(43)
 _ONSET_AGE = const(58)
 _VT_DOUBT = const(61)
 _IMPEDANCE = const(187)
@@ -83,7 +84,8 @@ _S_SEEN = const(5)  # the direction has been sure since the onset
 _S_DEPTH = const(6)
 _S_NEAR = const(7)  # the depth in its part about the origin
 _S_DIRECTED = const(8)  # the direction holds its timer (1), and lets it start and operate (2)
-_S_WORDS = const(9)
+_S_VERDICT = const(9)  # the incremental element has named its direction since the onset
+_S_WORDS = const(10)
 _S_CLOSED = const(3 * _S_WORDS)  # after the zones: steps for which the breaker counts as just closed
 STATE_WORDS = TIMER_WORDS = _S_CLOSED + 1
 OWNS = ((_STARTS, _ZONES), (_OPERATES, _ZONES))
@@ -161,6 +163,14 @@ def direct(m: ptr32):
     while zone[_Z_PERMIT]:
         held = 1 if permits & zone[_Z_PERMIT] else 0
         sure = 2 if permits >> _SURE_SHIFT & zone[_Z_PERMIT] and age >= _EARLIEST else 0
+
+        # A clipped or saturated current can take the first verdict back into doubt. It stands while held.
+        if not (held and age and age <= _COSINE_SETTLES):
+            s[_S_VERDICT] = 0
+        elif m[_INCREMENT] & 1 and permits >> _SURE_SHIFT & zone[_Z_PERMIT]:
+            s[_S_VERDICT] = 1
+        if s[_S_VERDICT] and age >= _EARLIEST:
+            sure = 2
 
         # Away from the origin the impedance bears the direction out, so it is enough that the direction was
         # sure at some time since the onset. The comparators can be misled by a load above the fault current.

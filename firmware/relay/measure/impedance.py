@@ -18,6 +18,8 @@ from micropython import const
 
 _STATE = const(0)
 _SETTINGS = const(1)
+_HEAD = const(5)
+_VA = const(4)
 _SELECTED = const(44)
 _ONSET_AGE = const(58)
 _FIRST_GUESS = const(60)
@@ -26,11 +28,16 @@ _WEIGHTS = const(179)
 _IMPEDANCE = const(187)
 _MOVEMENT = const(189)
 _OUT_OF_SIGHT = const(1 << 20)
+_RING_MASK = const(1023)
+_RAW = const(320)
 _LINE = const(3136)
 
 _STEP = const(3)  # samples
 _POINTS = const(5)
 _QUOTIENT_BITS = const(13)
+_CLIPPING = const(32000)  # counts
+_CLIP_COSTS = const(6)  # steps; one peak of ringing matters little
+_CLIP_LASTS = const(32)  # the longest that a sample stays in the filters
 _HALF_VOLTAGE = const(1 << 21)  # of a phase, in LINE's units times 64
 
 _K_SHIFT = const(0)  # an impedance of one voltage count over one current count is 2 to this power
@@ -46,7 +53,8 @@ LIMITS = ((1, -8, 28), (1, 1 << 10, 1 << 24), (2, -16384, 16384), (1, 0, 120)) +
 _S_SLOT = const(0)  # of the newest point in each track
 _S_STEPS = const(1)  # for which Z has meant something
 _S_CURRENT = const(2)  # the loop's, a step ago
-_S_TRACKS = const(4)  # the last few Z as (R, X), then the last few means
+_S_CLIPPED = const(4)  # steps left
+_S_TRACKS = const(5)  # the last few Z as (R, X), then the last few means
 STATE_WORDS = const(_S_TRACKS + 4 * _POINTS)
 
 
@@ -75,9 +83,19 @@ def measure(m: ptr32):
         v_im += (w[n] * x[n + 9] + w[n + 1] * x[n + 8]) >> 4
         n += 2
 
+    # A clipped voltage reads low, which would stretch the zones.
+    s = ptr32(int(m) + m[_STATE])
+    s[_S_CLIPPED] = s[_S_CLIPPED] - 1 if s[_S_CLIPPED] and m[_ONSET_AGE] else 0
+    n = 0
+    while n < 3:
+        re = m[_RAW + m[_HEAD] + _VA + n]
+        im = m[_RAW + ((m[_HEAD] - 16) & _RING_MASK) + _VA + n]
+        if phases >> n & 1 and (re ^ (re >> 31) > _CLIPPING or im ^ (im >> 31) > _CLIPPING):
+            s[_S_CLIPPED] += _CLIP_COSTS if s[_S_CLIPPED] < _CLIP_LASTS else 0
+        n += 1
+
     # A burst of ringing makes the current's phasor huge and wild, which holds Z near the origin although
     # the voltage is healthy.
-    s = ptr32(int(m) + m[_STATE])
     re = i_re - s[_S_CURRENT]
     im = i_im - s[_S_CURRENT + 1]
     s[_S_CURRENT] = i_re
@@ -91,7 +109,7 @@ def measure(m: ptr32):
     reactance = _OUT_OF_SIGHT
     re = i_re ^ (i_re >> 31)
     im = i_im ^ (i_im >> 31)
-    if (re + (im >> 3) * 3 if re > im else im + (re >> 3) * 3) >= k[_K_LEAST_CURRENT]:
+    if (re + (im >> 3) * 3 if re > im else im + (re >> 3) * 3) >= k[_K_LEAST_CURRENT] and not s[_S_CLIPPED]:
         # Bring each to 13 to 15 bits, as a float would, and divide.
         size = (re + im) << 2
         i_shift = 0

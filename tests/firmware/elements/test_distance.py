@@ -187,7 +187,7 @@ def test_full_scale_inputs_stay_within_32_bits(checked, sim, method):
     for name in ("ia", "ib", "ic", "va", "vb", "vc"):
         parts = [
             np.sign(np.sin(2 * np.pi * np.arange(110) / period + 0.1)) * size * draw.choice([-1, 1])
-            for period, size in ((60, 0), (60, 1), (60, 1e-3), (6, 1), (60, 0), (14, 1))
+            for period, size in ((60, 0), (60, 1), (60, 1e-3), (6, 0.97), (60, 0), (60, 0.97), (14, 0.97))
         ]
         channels[name] = np.concatenate(parts) * 32767 * settings.system.per_count(name)
     waveforms = Waveforms(3000, channels)
