@@ -57,7 +57,8 @@ class Draft:
             spans = ((start, len(self._buffer)), (s[c.S_WRAP] - base, start))
             runs.append(self._run(c.BEFORE + after - s[c.S_TAIL], spans))
         self._head.update(tripped=tripped, runs=[run[0] for run in runs])
-        return files.document(self._head, [self._source] + [part for run in runs for part in run[1]])
+        source: files.Parts = [self._source]
+        return files.document(self._head, source + [part for run in runs for part in run[1]])
 
     def _run(self, start: int, spans: "tuple[tuple[int, int], ...]") -> "tuple[dict[str, Any], files.Parts]":
         """An unbroken run of samples, with the signals before it and the log's rows from then on."""
