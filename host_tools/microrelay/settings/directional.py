@@ -105,6 +105,6 @@ class Directional(Table):
         build.probes |= {f"ps_{phase}": Probe(layout.PS + n, 1 / _Q10) for n, phase in enumerate("abc")}
 
     def _rho(self) -> float:
-        """x[n] - ρ·x[n-2] leads x by φ when ρ = sin φ / sin(φ + 12°). A source's φ is a little above its line's."""
-        angle = math.radians(min(max(self.angle_deg + 5, 50), 80))
+        """x[n] - ρ·x[n-2] leads x by φ when ρ = sin φ / sin(φ + 12°)."""
+        angle = math.radians(min(max(self.angle_deg + 5, 50), 80))  # a source's is above its line's
         return math.sin(angle) / math.sin(angle + math.radians(2 * _DEGREES_A_SAMPLE))
