@@ -31,6 +31,8 @@ _PERMITS = {"phase": layout.PHASE_PERMITS, "earth": layout.EARTH_PERMITS, "negat
 _SIDES = {"forward": layout.PERMIT_FORWARD, "reverse": layout.PERMIT_REVERSE, "none": 0}
 _RESTRAINED_CYCLES = 0.5
 """The least delay of a restrained stage: the time that the harmonic needs to show."""
+_FILTER_CYCLES = 1.25
+"""The least delay of an undirected negative-sequence stage: a filling filter shows any step as I2."""
 _PHASE_LEVEL_BIAS = 1.0007
 """A lone phase's level is right on average, but the largest of three equal ones is 0.15% high. Just above
 pickup a curve magnifies that twenty times, so its table splits the difference."""
@@ -105,7 +107,9 @@ class Stage(Table):
         return self.quantity == "rms" or unasked
 
     def least_delay_s(self, system: System) -> float:
-        return max(self.delay_s, self.inrush_restraint * _RESTRAINED_CYCLES / system.frequency_hz)
+        unguarded = self.measures == "negative" and self.direction == "none"
+        cycles = max(self.inrush_restraint * _RESTRAINED_CYCLES, unguarded * _FILTER_CYCLES)
+        return max(self.delay_s, cycles / system.frequency_hz)
 
     def values(self, system: System, key: str) -> dict[str, int]:
         """The stage's words, by name."""
