@@ -236,11 +236,11 @@ def poll(engine: "Engine", s: "array[int]", k: "array[int]") -> None:
 def report(engine: "Engine", s: "array[int]", k: "array[int]") -> "dict[str, Any]":
     """The last few faults, oldest first. One that is still being captured is located from what there is."""
     starts = [_S_FAULTS + _FAULT_WORDS * (n % _KEPT) for n in range(max(s[_S_FOUND] - _KEPT, 0), s[_S_FOUND])]
-    faults = [s[start : start + _FAULT_WORDS] for start in starts]
+    faults = [tuple(s[start : start + _FAULT_WORDS]) for start in starts]
     onset = s[_S_ONSET] if s[_S_WAITING] else None
     while onset is not None:
         rows = Capture(s, onset)
-        faults.append(_locate(k, rows))
+        faults.append(_locate(k, rows) or ())
         following = rows.next_onset()
         onset = (onset + following) & _COUNT_MASK if following else None
     return {

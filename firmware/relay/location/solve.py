@@ -101,7 +101,7 @@ def solve(
     z1, z0 = line.series
     first, second = _LOOPS[phases & 7]
     drop = z1 * loop(x, phases) + ((z0 - z1) * sum(x[:3]) / 3 if second is None else 0)
-    source, method = None, _TAKAGI
+    source, remote, method = None, line.remote or 0j, _TAKAGI
     if change is None:
         fault, method = loop(x, phases), _REACTANCE
     elif _only_residual(change, phases):
@@ -121,14 +121,14 @@ def solve(
         p = min(max(p, 0), 1)
         u = loop(line.voltages_at(x, p), phases) + p * drop
         if source is not None:
-            roots = _saha(u, drop, fault, source / z1, line.remote / z1)
+            roots = _saha(u, drop, fault, source / z1, remote / z1)
         p = roots[0] if roots else (u / fault).imag / (drop / fault).imag
     # Load can turn the drop into line with the fault current, and then resistance looks like distance.
     blurred = abs((drop / fault).imag) < _LEAST_SINE * abs(drop / fault)
     if not _NEAREST < p < (1 + _SLACK if blurred else _FARTHEST):
         return None
 
-    share = ((1 - p) * z1 + line.remote) / (source + z1 + line.remote) if roots else 1
+    share = ((1 - p) * z1 + remote) / ((source or 0j) + z1 + remote) if roots else 1
     resistance = ((u - p * drop) * share / fault).real
     if second is not None and phases & _TO_EARTH:  # the resistance that matters is in the path to earth
         at_fault, i = line.voltages_at(x, p), change or x

@@ -46,7 +46,7 @@ class Window:
         self._shares = [1j * z.imag / z for z in series]
         taper = array("f", (math.sin(math.pi * n / (count - 1)) ** 2 for n in range(1, count - 1)))
         step = _wave(-1, period)
-        wave, first, second = 1, 0j, 0j  # the taper's two harmonics
+        wave, first, second = 1 + 0j, 0j, 0j  # the taper's two harmonics
         for weight in taper:
             wave *= step
             first += weight * wave
@@ -57,13 +57,13 @@ class Window:
         scale = _WEIGHTS_SUM / (total * (own + abs(image)) * (1 + abs(mean)))
         self._unit = 2 / (own * own - abs(image) ** 2) / scale
         self._real, self._imag = array("i"), array("i")
-        wave = 1
+        wave = 1 + 0j
         for weight in taper:
             wave *= step
             centred = wave - mean
-            weight *= scale * (own * centred - image * complex(centred.real, -centred.imag))
-            self._real.append(round(weight.real))
-            self._imag.append(round(weight.imag))
+            part = weight * scale * (own * centred - image * complex(centred.real, -centred.imag))
+            self._real.append(round(part.real))
+            self._imag.append(round(part.imag))
 
     def _weigh(self, x: "array[int]", start: int) -> complex:
         count = len(self._real)
