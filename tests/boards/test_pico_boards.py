@@ -227,7 +227,13 @@ def test_the_watchdog_restarts_a_relay_whose_interrupt_has_stopped(bench):
     bench.pico.rp2040.core.enabled_interrupts &= ~(1 << PIO_IRQ)
     assert bench.until(0.3, "healthy", False)
     assert bench.relay.service.status()["health"] == ["stalled"]
-    assert bench.pico.run(4.5, lambda: bench.pico.resets > resets)
+    # It is no longer fed. Its last seconds are skipped, as each costs the emulator several.
+    watchdog = bench.pico.rp2040.watchdog.timer
+    left = watchdog.counter
+    bench.pico.run(0.2)
+    assert left - watchdog.counter == pytest.approx(0.2 * 2e6, rel=0.01)  # it counts twice a microsecond
+    watchdog.set(1000)
+    assert bench.pico.run(0.01, lambda: bench.pico.resets > resets)
     assert bench.until(3, "healthy", True)
     bench.reconnect()
     log = bench.log()

@@ -9,6 +9,7 @@ from typing import Any
 CYCLE_NS = 8
 _PIO_ADDRESSES = (0x50200, 0x50300)  # keys of rp2040py's table of peripherals
 _SIO_GPIO_IN = 0x004
+_NO_FUNCTION = 0x1F
 _PIO_NEVER = 1 << 62
 
 
@@ -182,10 +183,13 @@ def read_back_outputs(mcu: Any) -> None:
     mcu.sio.read_uint32 = read_sio
 
 
-def finish_reset(mcu: Any) -> None:
-    """What rp2040py's chip reset leaves running: the watchdog's timer and the DMA channels."""
+def reset(mcu: Any, *, from_watchdog: bool) -> None:
+    """rp2040py's own lets go of the pins without telling what is on them, and leaves two things running."""
+    for pin in mcu.gpio:
+        pin.ctrl = _NO_FUNCTION
+        pin.check_for_updates()
+    mcu.enter_reset(from_watchdog=from_watchdog)
     mcu.watchdog.write_uint32(0, 0)
     for channel in mcu.dma.channels:
         channel.abort()
-    for pin in mcu.gpio:
-        pin.check_for_updates()
+    mcu.leave_reset()

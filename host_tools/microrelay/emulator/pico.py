@@ -128,9 +128,7 @@ class Pico:
 
     def _reset(self, *, from_watchdog: bool) -> None:
         self.resets += 1
-        self.rp2040.enter_reset(from_watchdog=from_watchdog)
-        corrections.finish_reset(self.rp2040)
-        self.rp2040.leave_reset()
+        corrections.reset(self.rp2040, from_watchdog=from_watchdog)
         self.wake()
 
     def _on_break(self, code: int) -> None:

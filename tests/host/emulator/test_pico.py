@@ -74,3 +74,15 @@ def test_the_watchdog_resets_the_chip_once():
     enter_raw_repl(pico)
     assert execute(pico, "import machine; print(machine.reset_cause() == machine.WDT_RESET)") == "True\n"
     assert not pico.run(10, lambda: pico.resets > 1)
+
+
+def test_a_reset_lets_go_of_the_pins():
+    require_emulator()
+    pico, states = Pico(), []
+    enter_raw_repl(pico)
+    execute(pico, "import machine; machine.Pin(16, machine.Pin.OUT, value=1); machine.WDT(timeout=4000)")
+    pico.rp2040.gpio[16].add_listener(lambda state, _: states.append(state.name))
+    pico.rp2040.watchdog.timer.set(1000)
+    assert pico.run(0.01, lambda: pico.resets)
+    assert len(states) == 1
+    assert states[0].startswith("INPUT")
