@@ -56,7 +56,7 @@ CT_LEVEL = const(13107)  # rated current: full scale is 40 times this
 NOMINAL_LEVEL = const(262136)  # nominal phase voltage: full scale is twice this
 
 PHASE_LEVEL = const(36)  # the largest of the three phase currents
-FAST_LEVEL = const(37)  # the same, or what the waveform's peak proves it will reach
+FAST_LEVEL = const(37)  # what it is sure to reach, which is known sooner
 PHASE_RMS = const(38)  # true RMS × √2, so that it compares with a level
 EARTH_RMS = const(39)
 PS = const(40)  # 3 phase comparators, Q10; exactly 0 where there is nothing to compare

@@ -34,7 +34,10 @@ def test_security_and_dependability(sim, campaign):
 
 
 def test_transient_overreach(sim):
-    assert directional.operates_from(sim, injected, 20).min() >= 0.95
+    """Faults at 95% of pickup. The first few, after heavy load the other way, overshoot the filter most."""
+    for seed in (84, 534, 476, 522, 589, *range(60)):
+        assert not sim.replay(injected(seed, 0.95).waveforms, directional.FORWARD).trip
+    assert directional.operates_from(sim, injected, 4).max() <= 1.015
 
 
 @pytest.mark.parametrize(("nominal_hz", "hz"), [(50, 45), (50, 47), (50, 50), (50, 55), (60, 54), (60, 66)])

@@ -148,7 +148,7 @@ def decide(m: ptr32):
         direction = fast
         sure = 1
         s[_S_HANDOVER] = _HANDOVER
-    elif s[_S_HANDOVER] and not fast and steady == direction and level == filtered:
+    elif s[_S_HANDOVER] and not fast and steady == direction and level <= filtered:
         sure = 1
     elif k[_K_PULSED] and m[_PERMITS] & _SURE and level > k[_K_FAULT_LEVEL] and not s[_S_JUMP]:
         sure = 1

@@ -6,6 +6,10 @@ The peak detector is quicker on a heavy fault. A fault current of peak A cannot 
 offset, so half of a sample is a level that the fault is sure to reach. Two things could break that bound,
 and both are taken off the sample first: load that flowed the other way a cycle ago, which adds to the
 offset, and curvature, which a 50 or 60 Hz wave all but lacks and spikes, ringing and inrush do not.
+
+As the filter fills it can overshoot by 8% for a few samples, so the last sixteenth of a rise counts only once
+it has lasted. It can also dwell near half height for half a cycle. The plain Fourier magnitude dwells
+elsewhere, and an offset adds under a third to it, so three quarters of it is sure too.
 """
 
 import micropython
@@ -13,6 +17,7 @@ from micropython import const
 
 _CYCLE = const(60)
 _STATE = const(0)
+_ANGLE = const(3)
 _HEAD = const(5)
 _LEVEL = const(24)
 _IA = const(0)
@@ -21,17 +26,20 @@ _IC = const(2)
 _PHASE_LEVEL = const(36)
 _FAST_LEVEL = const(37)
 _GAIN = const(50)
+_FOURIER = const(88)
 _RING_MASK = const(1023)
 _RAW = const(320)
 _COSINE = const(1344)
 
 _CURVATURE_WEIGHT = const(8)
+_OVERSHOOT_LASTS = const(12)  # samples
 _HOLD = const(24)  # samples in which the filter catches up
 
 _S_PEAK = const(0)  # the detector's level
 _S_HELD = const(1)  # samples for which it still stands
 _S_CURVATURE = const(2)  # by phase, on the last sample: ringing cannot be flat twice running
-STATE_WORDS = 5
+_S_EARLIER = const(5)  # a ring of PHASE_LEVEL
+STATE_WORDS = _S_EARLIER + _OVERSHOOT_LASTS
 
 
 @micropython.viper
@@ -85,6 +93,7 @@ def detect_peak(m: ptr32):
         at = m[_HEAD] + phase
         sample = x[at]
         curvature = sample - 2 * x[(at - 8) & _RING_MASK] + x[(at - 16) & _RING_MASK]
+        curvature += sample * 3 >> 9  # half of a sine wave's own is forgiven
         if curvature < 0:
             curvature = 0 - curvature
         sign = (sample >> 31) | 1
@@ -99,7 +108,29 @@ def detect_peak(m: ptr32):
             s[_S_HELD] = _HOLD
         phase += 1
     s[_S_PEAK] = peak
-    m[_FAST_LEVEL] = peak if peak > m[_PHASE_LEVEL] else m[_PHASE_LEVEL]
 
 
-TASKS = ((measure, 1, 0), (detect_peak, 1, 0))
+@micropython.viper
+def find_sure_level(m: ptr32):
+    """The greatest of three levels that the fault is sure to reach, for stages with no delay."""
+    s = ptr32(int(m) + m[_STATE])
+    level = m[_PHASE_LEVEL]
+    slot = _S_EARLIER + m[_ANGLE] % _OVERSHOOT_LASTS
+    sure = s[slot] if s[slot] < level else level
+    s[slot] = level
+    if level - (level >> 4) > sure:
+        sure = level - (level >> 4)
+    if s[_S_PEAK] > sure:
+        sure = s[_S_PEAK]
+    sums = ptr32(int(m) + 4 * _FOURIER)
+    while int(sums) != int(m) + 4 * _FOURIER + 24:
+        large = (sums[0] ^ (sums[0] >> 31)) >> 11
+        small = (sums[1] ^ (sums[1] >> 31)) >> 11
+        level = (8 * large + 3 * small if large > small else 8 * small + 3 * large) * 12 >> 7
+        if level > sure:  # 0.71 to 0.78 of the Fourier magnitude
+            sure = level
+        sums = ptr32(int(sums) + 8)
+    m[_FAST_LEVEL] = sure
+
+
+TASKS = ((measure, 1, 0), (detect_peak, 1, 0), (find_sure_level, 1, 0))
