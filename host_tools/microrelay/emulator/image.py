@@ -27,7 +27,9 @@ class EmulatorUnavailable(TargetError):
 def find_image() -> Path:
     """The image: $MICRORELAY_UF2, else the cached copy, else the official download."""
     if not all(importlib.util.find_spec(package) for package in ("rp2040py", "littlefs")):
-        raise EmulatorUnavailable("the emulator is not installed: in microrelay's folder, pip install '.[emu]'")
+        raise EmulatorUnavailable(
+            "the emulator is not installed: in microrelay's folder, pip install '.[emu]'"
+        )
     if chosen := os.environ.get("MICRORELAY_UF2"):
         return _checked_choice(Path(chosen))
     cached = cache_dir() / NAME

@@ -29,7 +29,9 @@ def open_feeder(path: Path) -> Iterator["Engine"]:
     try:
         import opendssdirect
     except ImportError:
-        raise InputError("reading a feeder needs OpenDSS: in microrelay's folder, pip install '.[coordinate]'") from None
+        raise InputError(
+            "reading a feeder needs OpenDSS: in microrelay's folder, pip install '.[coordinate]'"
+        ) from None
     # These four are global to OpenDSS, and a new context changes directory unless the first is already off.
     opendssdirect.Basic.AllowChangeDir(False)
     opendssdirect.Basic.AllowDOScmd(False)
