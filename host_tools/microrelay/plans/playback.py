@@ -6,6 +6,7 @@ import numpy as np
 
 from microrelay.errors import InputError
 from microrelay.events import Event
+from microrelay.link.client import commands
 from microrelay.plans.model import Breaker, RecordTest
 from microrelay.plans.plan import Case
 from microrelay.plans.players import Player, part, player_for
@@ -40,7 +41,7 @@ class Playback:
 def play(relay: Relay, case: Case, *, whole: bool = False) -> Playback:
     """`whole` keeps a trace and all of the waveforms, and not just their first minute."""
     if case.sheet.record:
-        return _replay(relay, case, case.sheet.record)
+        return _replay(relay, case, case.sheet.record, whole)
     player = player_for(case)
     distorter = Distorter(case.sheet.distortion, player.frequency_hz, case.seed)
     loop = _Loop(player, case.sheet.breaker)
@@ -49,9 +50,8 @@ def play(relay: Relay, case: Case, *, whole: bool = False) -> Playback:
     lead_in = first.apply(clean := player_for(case).advance(FIRST_PIECE))
     distorter.settle(clean)
     pieces: list[Waveforms] = []
-    with relay.inject(
-        case.settings, lead_in, group=player.group, trace=whole and player.length < KEPT_S * player.rate_hz
-    ) as run:
+    trace = (whole or _shows_zones(relay, case)) and player.length < KEPT_S * player.rate_hz
+    with relay.inject(case.settings, lead_in, group=player.group, trace=trace) as run:
         loop.react(run.events)
         while player.played < player.length:
             closed, group = player.closed, player.group
@@ -64,6 +64,11 @@ def play(relay: Relay, case: Case, *, whole: bool = False) -> Playback:
     return Playback(
         result, replace(pieces[0], channels=channels), 1000 * player.inception_s, tuple(loop.moves)
     )
+
+
+def _shows_zones(relay: Relay, case: Case) -> bool:
+    """The report draws each test's first case, and its R-X plane needs a trace. A paced test has none."""
+    return case.index == 0 and bool(case.settings.distance) and not relay.target.options & commands.PACED
 
 
 class _Loop:
@@ -114,7 +119,7 @@ def read_case_record(case: Case, record: RecordTest) -> Waveforms:
         raise case.error(f"record: {error}") from None
 
 
-def _replay(relay: Relay, case: Case, record: RecordTest) -> Playback:
+def _replay(relay: Relay, case: Case, record: RecordTest, whole: bool) -> Playback:
     waveforms = read_case_record(case, record)
     if case.sheet.duration_s:
         waveforms = part(
@@ -122,6 +127,7 @@ def _replay(relay: Relay, case: Case, record: RecordTest) -> Playback:
         )
     waveforms = distort(waveforms, case.sheet.distortion, seed=case.seed)
     try:
-        return Playback(relay.replay(waveforms, case.settings), waveforms, record.inception_ms)
+        result = relay.replay(waveforms, case.settings, trace=whole or _shows_zones(relay, case))
+        return Playback(result, waveforms, record.inception_ms)
     except InputError as error:
         raise case.error(f"{record.path}: {error}") from None

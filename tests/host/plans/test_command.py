@@ -5,6 +5,7 @@ import re
 import shlex
 import socket
 import threading
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -12,6 +13,7 @@ import pytest
 from microrelay import Relay, read_record
 from microrelay.cli import main
 from microrelay.plans import load_plan, run_plan
+from microrelay.plans.charts import waveform_chart
 from support.plans import EXAMPLES, FAULT, SHOT, write_plan
 
 
@@ -132,3 +134,8 @@ def test_a_failing_board_costs_that_case_and_keeps_the_rest(tmp_path, capsys, mi
     assert message in capsys.readouterr().out
     cases = ElementTree.parse(tmp_path / "j.xml").findall(".//testcase")
     assert ["passed" if case.find("error") is None else "error" for case in cases] == verdicts
+
+
+def test_a_report_has_the_r_x_plane_of_a_test_with_zones():
+    (outcome,) = run_plan(Path(__file__).parents[3] / "examples/plans/distance.toml", case="1.1")
+    assert "R, Ω" in [axes.get_xlabel() for axes in waveform_chart(outcome.playback, "").axes]
