@@ -12,7 +12,7 @@ demo: $(READY)
 	$(BIN)/microrelay test examples/plans/demo.toml --plot out/demo.png
 
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: $(READY) $(STUBS)
 	$(BIN)/ruff check .

@@ -7,8 +7,8 @@ offset, so half of a sample is a level that the fault is sure to reach. Two thin
 and both are taken off the sample first: load that flowed the other way a cycle ago, which adds to the
 offset, and curvature, which a 50 or 60 Hz wave all but lacks and spikes, ringing and inrush do not.
 
-As the filter fills it can overshoot by 8% for a few samples, so the last sixteenth of a rise counts only once
-it has lasted. It can also dwell near half height for half a cycle. The plain Fourier magnitude dwells
+As the filter fills it can overshoot by 8%, so the last sixteenth of a rise counts only once it has lasted
+a third of a cycle. It can also dwell near half height for half a cycle. The plain Fourier magnitude dwells
 elsewhere, and an offset adds under a third to it, so three quarters of it is sure too.
 """
 
@@ -32,7 +32,7 @@ _RAW = const(320)
 _COSINE = const(1344)
 
 _CURVATURE_WEIGHT = const(8)
-_OVERSHOOT_LASTS = const(12)  # samples
+_OVERSHOOT_LASTS = const(20)  # samples, as one phase after another overshoots
 _HOLD = const(24)  # samples in which the filter catches up
 
 _S_PEAK = const(0)  # the detector's level

@@ -129,7 +129,7 @@ def test_mistakes_name_their_place_and_cure(tmp_path, script, tables, message):
 
 def test_without_opendss_the_cure_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "opendssdirect", None)
-    with pytest.raises(InputError, match=r"microrelay\[coordinate\]"):
+    with pytest.raises(InputError, match=r"pip install .*\[coordinate\]"):
         run_study(write_study(tmp_path, SHORT))
 
 
